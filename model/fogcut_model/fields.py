@@ -1,0 +1,122 @@
+"""Rules for the fields of a stored document, and a reader that applies them and collects every fault."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from fogcut_model.faults import Fault, Place, quoted, suggestion
+
+# Between these, no product or quotient in the equations overflows or vanishes.
+SMALLEST, LARGEST = 1e-18, 1e18
+MAX_ID_LENGTH = 256
+
+
+class Rule(Protocol):
+    @property
+    def required(self) -> bool: ...
+
+    def read(self, value: object) -> Any:
+        """Return the value to keep, or raise ValueError with the cause."""
+
+
+@dataclass(frozen=True, slots=True)
+class Number:
+    required: bool = True
+    least: float = 0.0
+    most: float = LARGEST
+    positive: bool = False
+    smallest: float = SMALLEST
+
+    def read(self, value: object) -> float:
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            raise ValueError(f"must be a number, not {quoted(value)}")
+        if isinstance(value, float) and not math.isfinite(value):
+            raise ValueError(f"must be a finite number, not {quoted(value)}")
+        if self.positive and value <= 0:
+            raise ValueError(f"must be greater than 0, not {quoted(value)}")
+        if value < self.least:
+            limit = "must not be negative" if self.least == 0 else f"must be at least {self.least:g}"
+            raise ValueError(f"{limit}, but is {quoted(value)}")
+        if value > self.most:
+            raise ValueError(f"must be at most {self.most:g}, not {quoted(value)}")
+        if 0 < value < self.smallest and self.least == 0:
+            raise ValueError(f"{quoted(value)} is too small to compute with; the least above 0 is {self.smallest:g}")
+        return float(value) + 0.0  # turns -0.0 into 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Text:
+    required: bool = True
+    choices: tuple[str, ...] = ()
+    max_length: int = MAX_ID_LENGTH
+
+    def read(self, value: object) -> str:
+        if not isinstance(value, str):
+            raise ValueError(f"must be text in quotes, not {quoted(value)}")
+        if self.choices and value not in self.choices:
+            raise ValueError(f"must be one of {', '.join(self.choices)}, not {quoted(value)}")
+        if not value:
+            raise ValueError("must not be empty")
+        if len(value) > self.max_length:
+            raise ValueError(f"must be at most {self.max_length} characters long, not {len(value)}")
+        if not value.isascii() and any("\ud800" <= char <= "\udfff" for char in value):
+            raise ValueError("is not valid Unicode")
+        return value
+
+
+@dataclass(frozen=True, slots=True)
+class OfType:
+    """A list, an object, a whole number or a flag, whose insides are read elsewhere."""
+
+    kind: type
+    required: bool = True
+
+    def read(self, value: object) -> object:
+        if not isinstance(value, self.kind) or (self.kind is int and isinstance(value, bool)):
+            name = {list: "a list", dict: "an object", int: "a whole number", bool: "true or false"}[self.kind]
+            raise ValueError(f"must be {name}, not {quoted(value)}")
+        return value
+
+
+def read_fields(
+    document: object,
+    rules: Mapping[str, Rule],
+    place: Place,
+    faults: list[Fault],
+    *,
+    pass_unknown: bool = False,
+) -> dict[str, Any]:
+    """Return the fields that are good, adding a fault for each that is not. A null counts as absent."""
+    if not isinstance(document, dict):
+        faults.append(Fault(place, f"must be an object, not {quoted(document)}"))
+        return {}
+    values = {}
+    for name, value in document.items():
+        rule = rules.get(name)
+        if rule is None:
+            if not pass_unknown:
+                faults.append(Fault(place, f"unknown field {quoted(name)}{hint(str(name), rules, faults)}"))
+        elif value is not None:
+            try:
+                values[name] = rule.read(value)
+            except ValueError as error:
+                faults.append(Fault((*place, name), str(error)))
+    faults.extend(
+        Fault(place, f'missing field "{name}"')
+        for name, rule in rules.items()
+        if name not in values and rule.required and document.get(name) is None
+    )
+    return values
+
+
+def hint(name: str, known: Collection[str], faults: list[Fault]) -> str:
+    """Suggest a near name for the first faults only: the search is slow, and later faults are not shown."""
+    return suggestion(name, known) if len(faults) < 100 else ""
+
+
+def check_version(values: Mapping[str, Any], newest: int, faults: list[Fault]) -> None:
+    version = values.get("version", newest)
+    if version != newest:
+        advice = "; upgrade fogcut" if version > newest else ""
+        faults.append(Fault(("version",), f"this release reads version {newest}, not {quoted(version)}{advice}"))

@@ -1,0 +1,148 @@
+"""A problem as a JSON-shaped document: the one validation behind every file format and message."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from fogcut_model.faults import Fault, InputError, Place, quoted
+from fogcut_model.fields import Number, OfType, Rule, Text, check_version, hint, read_fields
+from fogcut_model.problem import PLAIN_LINK, Cloud, Link, Node, Problem, Task
+
+PROBLEM_VERSION = 1
+
+_POSITION: dict[str, Rule] = {
+    "latitude": Number(required=False, least=-90, most=90),
+    "longitude": Number(required=False, least=-180, most=180),
+}
+CLOUD_FIELDS: dict[str, Rule] = {"backhaul_mbps": Number(positive=True), "cpu_ghz": Number(positive=True)}
+NODE_FIELDS: dict[str, Rule] = {
+    "id": Text(),
+    "kind": Text(choices=("fog", "cloud")),
+    "uplink_mbps": Number(),
+    "downlink_mbps": Number(),
+    "cpu_ghz": Number(),
+    "tx_j_per_mbit": Number(),
+    "rx_j_per_mbit": Number(),
+    **_POSITION,
+}
+LINK_FIELDS: dict[str, Rule] = {
+    "tx_j_per_mbit": Number(required=False),
+    "rx_j_per_mbit": Number(required=False),
+    "efficiency": Number(required=False, positive=True, most=1),
+}
+TASK_FIELDS: dict[str, Rule] = {
+    "id": Text(),
+    "input_mbytes": Number(),
+    "output_mbytes": Number(),
+    "gigacycles": Number(),
+    "deadline_s": Number(positive=True),
+    "device_cpu_ghz": Number(required=False),
+    "device_j_per_gigacycle": Number(required=False),
+    "priority": Number(required=False, positive=True),
+    "links": OfType(dict, required=False),
+    **_POSITION,
+}
+PROBLEM_FIELDS: dict[str, Rule] = {
+    "$schema": Text(required=False, max_length=2000),
+    "version": OfType(int, required=False),
+    "cloud": OfType(dict, required=False),
+    "nodes": OfType(list),
+    "tasks": OfType(list),
+}
+
+
+def problem_from_document(document: object, source: str | None = None) -> Problem:
+    """Validate a document. Raises InputError with every fault in it."""
+    faults: list[Fault] = []
+    top = read_fields(document, PROBLEM_FIELDS, (), faults)
+    version_faults: list[Fault] = []
+    check_version(top, PROBLEM_VERSION, version_faults)
+    if version_faults:  # the other faults of an unknown version mean nothing
+        raise InputError(version_faults, source)
+    cloud = read_fields(top["cloud"], CLOUD_FIELDS, ("cloud",), faults) if "cloud" in top else None
+    nodes = [read_fields(node, NODE_FIELDS, ("nodes", at), faults) for at, node in enumerate(top.get("nodes", ()))]
+    node_ids = _unique_ids(nodes, "nodes", faults)
+    tasks = _read_tasks(top.get("tasks", []), node_ids if "nodes" in top else None, faults)
+    if faults:
+        raise InputError(faults, source)
+    return Problem(tasks, tuple(Node(**node) for node in nodes), Cloud(**cloud) if cloud else None)
+
+
+def tasks_from_documents(documents: list[Any], source: str | None = None) -> tuple[Task, ...]:
+    """Validate tasks whose nodes are not known yet, so their links may name any node."""
+    faults: list[Fault] = []
+    tasks = _read_tasks(documents, None, faults)
+    if faults:
+        raise InputError(faults, source)
+    return tasks
+
+
+def node_from_document(document: object, source: str | None = None) -> Node:
+    faults: list[Fault] = []
+    values = read_fields(document, NODE_FIELDS, (), faults)
+    if faults:
+        raise InputError(faults, source)
+    return Node(**values)
+
+
+def problem_to_document(problem: Problem) -> dict[str, Any]:
+    cloud = {"cloud": _present(problem.cloud, CLOUD_FIELDS)} if problem.cloud else {}
+    nodes, tasks = list(map(node_to_document, problem.nodes)), list(map(task_to_document, problem.tasks))
+    return {"version": PROBLEM_VERSION, **cloud, "nodes": nodes, "tasks": tasks}
+
+
+def node_to_document(node: Node) -> dict[str, Any]:
+    return _present(node, NODE_FIELDS)
+
+
+def task_to_document(task: Task) -> dict[str, Any]:
+    document = _present(task, TASK_FIELDS)
+    if task.links is not None:
+        document["links"] = {node_id: _present(link, LINK_FIELDS) for node_id, link in task.links.items()}
+    return document
+
+
+def _present(record: object, rules: Mapping[str, Rule]) -> dict[str, Any]:
+    values = {name: value for name in rules if (value := getattr(record, name)) is not None}
+    for name in ("priority", "efficiency"):
+        if values.get(name) == 1:
+            del values[name]
+    return values
+
+
+def _read_tasks(documents: list[Any], node_ids: Collection[str] | None, faults: list[Fault]) -> tuple[Task, ...]:
+    tasks = []
+    for position, document in enumerate(documents):
+        place = ("tasks", position)
+        task = read_fields(document, TASK_FIELDS, place, faults)
+        if task.get("device_cpu_ghz") and document.get("device_j_per_gigacycle") is None:
+            faults.append(Fault(place, 'missing field "device_j_per_gigacycle", which goes with "device_cpu_ghz"'))
+        if "links" in task:
+            task["links"] = _read_links(task["links"], node_ids, (*place, "links"), faults)
+        tasks.append(task)
+    _unique_ids(tasks, "tasks", faults)
+    return () if faults else tuple(Task(**task) for task in tasks)
+
+
+def _read_links(
+    documents: dict[Any, Any], node_ids: Collection[str] | None, place: Place, faults: list[Fault]
+) -> dict[str, Link]:
+    links = {}
+    for node_id, document in documents.items():
+        if not isinstance(node_id, str):
+            faults.append(Fault(place, f"a node's id must be text in quotes, not {quoted(node_id)}"))
+            continue
+        if node_ids is not None and node_id not in node_ids:
+            faults.append(
+                Fault((*place, node_id), f"no node has the id {quoted(node_id)}{hint(node_id, node_ids, faults)}")
+            )
+        values = {} if document is None else read_fields(document, LINK_FIELDS, (*place, node_id), faults)
+        links[node_id] = Link(**values) if values else PLAIN_LINK
+    return links
+
+
+def _unique_ids(records: list[dict[str, Any]], section: str, faults: list[Fault]) -> Collection[str]:
+    first_seen: dict[str, int] = {}
+    for position, record in enumerate(records):
+        if "id" in record and first_seen.setdefault(record["id"], position) != position:
+            faults.append(Fault((section, position, "id"), f"duplicate id {quoted(record['id'])}"))
+    return first_seen
