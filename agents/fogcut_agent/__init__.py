@@ -1,0 +1,1 @@
+"""The agent of one node: its capacity, its SP1 and its grants. Pure Python."""
