@@ -1,0 +1,54 @@
+"""fogcut plans where each task of a phone or IoT device runs, at the least battery energy, with a proof.
+
+>>> import fogcut
+>>> plan = fogcut.solve("problem.json")
+>>> plan.status, plan.energy_j
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from fogcut_model import RELEASE
+
+if TYPE_CHECKING:
+    from fogcut.api import solve, verify
+    from fogcut.files.read import load_plan, load_problem
+    from fogcut_model.faults import InputError
+    from fogcut_model.plan import Placement, Plan
+    from fogcut_model.problem import Cloud, Link, Node, Problem, Task
+
+__version__ = RELEASE
+__all__ = [
+    "Cloud",
+    "InputError",
+    "Link",
+    "Node",
+    "Placement",
+    "Plan",
+    "Problem",
+    "Task",
+    "load_plan",
+    "load_problem",
+    "solve",
+    "verify",
+]
+
+# Names load on first use, so that a device or `fogcut --help` pays for no solver.
+_HOMES = {
+    "fogcut.api": ("solve", "verify"),
+    "fogcut.files.read": ("load_plan", "load_problem"),
+    "fogcut_model.faults": ("InputError",),
+    "fogcut_model.plan": ("Placement", "Plan"),
+    "fogcut_model.problem": ("Cloud", "Link", "Node", "Problem", "Task"),
+}
+
+
+def __getattr__(name: str) -> object:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(module), name)
+    raise AttributeError(f"module 'fogcut' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,5 @@
+import sys
+
+from fogcut.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,73 @@
+"""The `fogcut` command."""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+
+from fogcut_broker.exits import run_command
+from fogcut_model import RELEASE
+
+_COMMANDS = {
+    "demo": ("fogcut.cli.demo", "start a broker, a master and agents, and plan over MQTT"),
+    "solve": ("fogcut.cli.solve", "plan a problem in one process"),
+    "verify": ("fogcut.cli.verify", "check a plan from the equations alone"),
+    "explain": ("fogcut.cli.explain", "say why a task runs where it does"),
+    "init": ("fogcut.cli.init", "write a starter problem to edit"),
+    "generate": ("fogcut.cli.generate", "print a random problem"),
+    "compare": ("fogcut.cli.compare", "run several methods, yours too, on one problem"),
+    "reproduce": ("fogcut.cli.reproduce", "run the paper's experiments"),
+    "benchmark": ("fogcut.cli.benchmark", "measure auto against ffbd-f and SCIP"),
+    "master": ("fogcut_master.command", "run a site's master"),
+    "agent": ("fogcut_agent.command", "run one node's agent"),
+    "submit": ("fogcut.cli.submit", "send tasks to a running site"),
+    "status": ("fogcut.cli.status", "show a running site"),
+    "node": ("fogcut.cli.node", "drain, resume or resize a running node"),
+    "simulate": ("fogcut.cli.simulate", "add simulated nodes and traffic to a site"),
+    "credentials": ("fogcut.cli.credentials", "create a site's passwords, certificates and ACL"),
+}
+_EXAMPLES = """examples:
+  fogcut demo                      see it work, on a bundled problem
+  fogcut init problem.yaml         write a problem to edit
+  fogcut solve problem.yaml        plan it
+  fogcut COMMAND --help            a command's flags and examples
+
+exit status: 0 done, 1 no plan or an invalid one, 2 bad input, 3 broker or master out of reach"""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = build_parser(words[0] if words else None)
+    if not words:
+        parser.print_help()
+        return 0
+    return run_command("fogcut", lambda: _run(parser, words))
+
+
+def build_parser(command: str | None) -> argparse.ArgumentParser:
+    """Build the parser with only the named command's flags, so that no other command's imports are paid for."""
+    parser = argparse.ArgumentParser(
+        prog="fogcut",
+        description="Plans where each task of a phone or IoT device runs, at the least battery energy, with a proof.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"fogcut {RELEASE}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, (module_name, summary) in _COMMANDS.items():
+        # An abbreviation that works today would break when a later release adds a flag.
+        subparser = commands.add_parser(
+            name, help=summary, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
+        )
+        if name == command:
+            module = importlib.import_module(module_name)
+            subparser.description = module.__doc__
+            module.add_arguments(subparser)
+            subparser.set_defaults(run=module.run)
+    return parser
+
+
+def _run(parser: argparse.ArgumentParser, words: list[str]) -> int:
+    arguments = parser.parse_args(words)
+    status: int = arguments.run(arguments)
+    return status

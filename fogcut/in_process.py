@@ -1,0 +1,22 @@
+"""Nodes without a broker: each SP1 is solved by the agent's own code, in this process."""
+
+import time
+from collections.abc import Sequence
+
+from fogcut_agent.sp1 import solve_sp1
+from fogcut_master.nodes import OutOfTimeError, Question
+from fogcut_model.subproblem import Solution, Solver
+
+_GRACE_S = 0.5
+
+
+class InProcessNodes:
+    def ask(self, questions: Sequence[Question], solver: Solver, wait_s: float) -> list[Solution]:
+        give_up_at = time.monotonic() + wait_s + _GRACE_S
+        solutions = []
+        for question in questions:
+            # Only a conic solver is slow enough to overrun the time limit.
+            if solver in ("conic", "fast") and time.monotonic() > give_up_at:
+                raise OutOfTimeError
+            solutions.append(solve_sp1(question.demands, question.node.capacity, solver))
+        return solutions

@@ -1,0 +1,1 @@
+"""The master: MP0, the methods, epochs, the journal and their metrics."""

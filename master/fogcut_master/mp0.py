@@ -1,0 +1,131 @@
+"""MP0, the master problem: pick one option for each task at the least energy, subject to the cuts so far."""
+
+import math
+import threading
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from ortools.sat.python import cp_model
+
+from fogcut_master.run import Run
+from fogcut_model.load import LOAD_LIMIT, weight_along
+from fogcut_model.options import Assignment, Option, by_node, energy_of
+from fogcut_model.problem import Triple
+
+# CP-SAT computes in whole numbers, so its proofs have no tolerance. Every coefficient is rounded down: no plan that
+# fits is cut off, and no bound is too high.
+_CUT_SCALE = 1 << 24
+_ENERGY_SCALE = 1 << 36
+
+
+@dataclass(frozen=True, slots=True)
+class Mp0Result:
+    assignment: Assignment | None
+    lower_bound_j: float
+    finished: bool
+    """The assignment is MP0's optimum, to the gap asked for; or there is none and MP0 is infeasible."""
+
+
+class Mp0:
+    def __init__(self, run: Run, candidates: Sequence[Sequence[Option]]) -> None:
+        self._run = run
+        self._candidates = candidates
+        self.model = cp_model.CpModel()
+        self.chosen = {option: self.model.new_bool_var("") for options in candidates for option in options}
+        self.at_node = by_node(list(self.chosen))
+        for options in candidates:
+            self.model.add_exactly_one(self.chosen[option] for option in options)
+        # Costs count from each task's cheapest option, which spends the digits on the differences that matter.
+        self._least_j = [min(option.energy_j for option in options) for options in candidates]
+        self._floor_j = math.fsum(self._least_j)
+        self._set_objective(max((self._extra_j(option) for option in self.chosen), default=0.0))
+
+    def add_direction(self, node: int, direction: Triple) -> None:
+        """Add Σ (s·u)² x ≤ 1 over every option at the node. An axis for u gives one of the paper's resource cuts."""
+        length = math.hypot(*direction)
+        unit = (direction[0] / length, direction[1] / length, direction[2] / length)
+        options = self.at_node[node]
+        weights = [int(weight_along(unit, option.size) / LOAD_LIMIT * _CUT_SCALE) for option in options]
+        if sum(weights) > _CUT_SCALE:
+            total = cp_model.LinearExpr.weighted_sum([self.chosen[option] for option in options], weights)
+            self.model.add(total <= _CUT_SCALE)
+
+    def forbid(self, subset: Iterable[Option]) -> None:
+        """Add the paper's subproblem cut: not all of these together."""
+        self.model.add_bool_or([~self.chosen[option] for option in subset])
+
+    def hint(self, assignment: Assignment) -> None:
+        self.model.clear_hints()
+        for option in assignment:
+            if option in self.chosen:
+                self.model.add_hint(self.chosen[option], True)
+
+    def solve(self, gap: float = 0.0) -> Mp0Result:
+        with self._run.timing_mp0():
+            result = self._solve_once(gap)
+            # An absurdly dear option can leave too few digits for the rest. No optimum uses one that costs more than
+            # a whole known assignment, so capping such costs and scaling again keeps the bound true and sharpens it.
+            while result.finished and result.assignment is not None and self._too_coarse(result.assignment):
+                self._set_objective(2 * energy_of(result.assignment))
+                result = self._solve_once(gap)
+            return result
+
+    def _extra_j(self, option: Option) -> float:
+        return option.energy_j - self._least_j[option.task]
+
+    def _set_objective(self, cap_j: float) -> None:
+        self._cap_j = cap_j
+        self._unit_j = cap_j / _ENERGY_SCALE or 1.0
+        costs = [int(min(self._extra_j(option), cap_j) / self._unit_j) for option in self.chosen]
+        self.model.minimize(cp_model.LinearExpr.weighted_sum(list(self.chosen.values()), costs))
+
+    def _too_coarse(self, assignment: Assignment) -> bool:
+        energy_j = energy_of(assignment)
+        return energy_j > self._floor_j and self._cap_j > 100 * energy_j
+
+    def _solve_once(self, gap: float) -> Mp0Result:
+        solver = self.new_solver()
+        solver.parameters.relative_gap_limit = gap
+        status = self.run_solver(solver)
+        if status == cp_model.INFEASIBLE:
+            return Mp0Result(None, math.inf, finished=True)
+        if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+            return Mp0Result(None, self._floor_j, finished=False)
+        assignment = self.assignment_in(solver)
+        capped = any(self._extra_j(option) > self._cap_j for option in assignment)
+        if capped:  # later cuts have made a capped option necessary, so its true cost matters again
+            self._set_objective(max(self._extra_j(option) for option in assignment))
+            return self._solve_once(gap)
+        bound_j = self._floor_j + max(0.0, solver.best_objective_bound) * self._unit_j
+        return Mp0Result(assignment, bound_j, finished=status == cp_model.OPTIMAL)
+
+    def assignment_in(self, solver: cp_model.CpSolver) -> list[Option]:
+        return [next(o for o in options if solver.boolean_value(self.chosen[o])) for options in self._candidates]
+
+    def new_solver(self) -> cp_model.CpSolver:
+        solver = cp_model.CpSolver()
+        parameters = solver.parameters
+        parameters.num_workers = 1
+        parameters.random_seed = self._run.settings.seed % 2**31
+        parameters.linearization_level = 2
+        parameters.catch_sigint_signal = False
+        parameters.max_time_in_seconds = self._run.remaining_s
+        return solver
+
+    def run_solver(self, solver: cp_model.CpSolver) -> object:
+        """Solve, stopping early if the run is interrupted."""
+        done = threading.Event()
+
+        def relay_interrupt() -> None:
+            while not done.wait(0.05):
+                if self._run.interrupt.is_set():
+                    solver.stop_search()
+
+        threading.Thread(target=relay_interrupt, daemon=True).start()
+        try:
+            status = solver.solve(self.model)
+        finally:
+            done.set()
+        if status == cp_model.MODEL_INVALID:
+            raise RuntimeError(f"MP0 is invalid: {self.model.validate()}")
+        return status

@@ -1,0 +1,36 @@
+"""How the master reaches nodes. One implementation speaks MQTT; the other calls SP1 in this process."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from fogcut_model.problem import Node, Triple
+from fogcut_model.subproblem import Demand, Solution, Solver
+
+
+@dataclass(frozen=True, slots=True)
+class Question:
+    node: Node
+    """The node with the capacity that the master planned with."""
+    demands: Sequence[Demand]
+
+
+class Nodes(Protocol):
+    def ask(self, questions: Sequence[Question], solver: Solver, wait_s: float) -> list[Solution]:
+        """Put all the questions at once and return the solutions in order. `wait_s` is what is left of the time limit.
+
+        Raises NodesChangedError when a node is silent or has less than the master thought, and OutOfTimeError when
+        the time limit, and not a node, is to blame for a missing answer.
+        """
+
+
+class NodesChangedError(Exception):
+    def __init__(self, lost: Mapping[str, str], capacities: Mapping[str, Triple]) -> None:
+        super().__init__("the nodes changed while planning")
+        self.lost = lost
+        """What happened to each node that is gone, as a phrase."""
+        self.capacities = capacities
+
+
+class OutOfTimeError(Exception):
+    """Time ran out in the middle of a round."""
