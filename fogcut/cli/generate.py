@@ -1,0 +1,45 @@
+"""Print a random problem as JSON. The same flags always give the same problem.
+
+About eight tasks fill a fog node. Beyond that a problem may be infeasible, unless the cloud is roomy.
+
+examples:
+  fogcut generate --tasks 20 --nodes 3 --seed 1 > problem.json
+  fogcut generate --tasks 1000 --nodes 125 --mixed --reach 4 --roomy-cloud > city.json
+"""
+
+import argparse
+import json
+
+from fogcut.generator import generate_problem
+from fogcut_model.problem_document import problem_to_document
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--tasks", type=int, default=10, metavar="N", help="how many tasks (default: 10)")
+    parser.add_argument("--nodes", type=int, default=4, metavar="M", help="how many fog nodes (default: 4)")
+    parser.add_argument("--seed", type=int, default=0, metavar="S", help="which draw (default: 0)")
+    parser.add_argument("--mixed", action="store_true", help="draw each node's capacities (default: identical nodes)")
+    parser.add_argument(
+        "--reach", type=int, metavar="K", help="give positions, and link each task to its K nearest fog nodes only"
+    )
+    parser.add_argument("--roomy-cloud", action="store_true", help="size the direct cloud to hold every task")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    problem = generate_problem(
+        arguments.tasks,
+        arguments.nodes,
+        arguments.seed,
+        mixed=arguments.mixed,
+        reach=arguments.reach,
+        roomy_cloud=arguments.roomy_cloud,
+    )
+    sections = (f" {json.dumps(name)}: {_one_a_line(value)}" for name, value in problem_to_document(problem).items())
+    print("{", ",\n".join(sections), "}", sep="\n")
+    return 0
+
+
+def _one_a_line(value: object) -> str:
+    if not (isinstance(value, list) and value):
+        return json.dumps(value)
+    return "[\n" + ",\n".join(f"  {json.dumps(entry)}" for entry in value) + "\n ]"
