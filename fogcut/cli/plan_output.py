@@ -2,8 +2,10 @@
 
 import argparse
 import json
+import sys
 
-from fogcut_model.faults import printable
+from fogcut.report.plan_table import plan_as_text, sentences
+from fogcut.report.terminal import Terminal
 from fogcut_model.plan import Plan
 from fogcut_model.plan_document import plan_to_document
 from fogcut_model.problem import Problem
@@ -19,8 +21,15 @@ def check_output_arguments(arguments: argparse.Namespace) -> None:
 
 def show_plan(problem: Problem, plan: Plan, arguments: argparse.Namespace) -> int:
     """Print and write the plan. Returns the exit status."""
-    if arguments.json:
-        print(json.dumps(plan_to_document(plan), allow_nan=False))
+    if not arguments.json:
+        print(plan_as_text(problem, plan, Terminal.behind(sys.stdout)))
     else:
-        print(plan.status, plan.energy_j, *map(printable, plan.notes))
+        print(json.dumps(plan_to_document(plan), allow_nan=False))
+        if not plan.found:
+            print(
+                f"no plan: {plan.status}",
+                *sentences(plan.notes, Terminal.behind(sys.stderr)),
+                sep="\n",
+                file=sys.stderr,
+            )
     return 0 if plan.found else 1

@@ -1,0 +1,132 @@
+"""A plan as text. The headline comes last, where it stays in sight."""
+
+from collections.abc import Iterator, Sequence
+
+from fogcut.report.figures import counted, figure
+from fogcut.report.summary import headline, late_locally, placed_tasks
+from fogcut.report.terminal import Column, Terminal
+from fogcut_model.equations import local_energy_j
+from fogcut_model.faults import quoted
+from fogcut_model.plan import Placement, Plan, Progress
+from fogcut_model.problem import Problem, Task
+
+_MOST_TASKS_ON_SCREEN, _TASKS_IN_A_SHORTENED_TABLE = 100, 20
+_MOST_SENTENCES_ON_SCREEN = 10
+_MOST_STEPS = 12
+_TASK_COLUMNS = (
+    Column("task", is_text=True),
+    Column("mode", is_text=True),
+    Column("node", is_text=True),
+    Column("up", "Mb/s"),
+    Column("down", "Mb/s"),
+    Column("CPU", "GHz"),
+    Column("delay", "s"),
+    Column("deadline", "s"),
+    Column("energy", "J"),
+    Column("saved", "J"),
+)
+_STEP_COLUMNS = (Column("round"), Column("at (s)"), Column("bound (J)"), Column("plan (J)"), Column("", is_text=True))
+_STATUS_STYLES = {"optimal": "green", "infeasible": "red", "unknown": "red", "baseline": "yellow"}
+
+
+def plan_as_text(problem: Problem, plan: Plan, terminal: Terminal) -> str:
+    rejections = [
+        f"Task {quoted(placement.task)} is rejected: {placement.reason or 'no reason was given'}."
+        for placement in plan.placements
+        if placement.mode == "rejected"
+    ]
+    sections = (
+        _tasks(placed_tasks(problem, plan), terminal),
+        _steps(plan.history, terminal),
+        sentences(rejections, terminal),
+        sentences(plan.notes, terminal),
+        _headline(problem, plan, terminal),
+    )
+    return "\n\n".join(filter(None, map("\n".join, sections)))
+
+
+def sentences(texts: Sequence[str], terminal: Terminal) -> Iterator[str]:
+    shown = texts[:_MOST_SENTENCES_ON_SCREEN] if terminal.interactive else texts
+    for text in shown:
+        yield from terminal.paragraph(text, "- ")
+    if len(shown) < len(texts):
+        yield f"- and {len(texts) - len(shown):,} more; pipe the output to see them all"
+
+
+def _tasks(pairs: list[tuple[Task, Placement]], terminal: Terminal) -> Iterator[str]:
+    if not pairs:
+        return
+    shown = pairs
+    if terminal.interactive and len(pairs) > _MOST_TASKS_ON_SCREEN:
+        shown = sorted(pairs, key=lambda pair: _style(pair[1]) is None)[:_TASKS_IN_A_SHORTENED_TABLE]
+    heading, *lines = terminal.table(_TASK_COLUMNS, (_row(*pair) for pair in shown))
+    yield heading
+    for line, (_, placement) in zip(lines, shown, strict=True):
+        yield terminal.styled(line, _style(placement))
+    if len(shown) < len(pairs):
+        yield f"and {len(pairs) - len(shown):,} more tasks: pipe the output, or use --csv or --report"
+    running = [(task, placement) for task, placement in shown if placement.mode != "rejected"]
+    legend = ["saved: against running locally"] if running else []
+    if any(late_locally(task) and placement.mode != "local" for task, placement in running):
+        legend.append("* would be late there")
+    if any(not task.device_cpu_ghz for task, _ in running):
+        legend.append("- cannot run there")
+    yield from (terminal.styled(line, "dim") for line in terminal.paragraph("; ".join(legend)))
+
+
+def _style(placement: Placement) -> str | None:
+    return "red" if placement.late or placement.mode == "rejected" else None
+
+
+def _row(task: Task, placement: Placement) -> list[str]:
+    if placement.mode == "rejected":
+        return [task.id, "rejected", "", "", "", "", "", figure(task.deadline_s), "", ""]
+    local_j = local_energy_j(task)
+    if placement.mode == "local":
+        saved = "0"
+    else:
+        saved = "-" if local_j is None else "*" * late_locally(task) + figure(local_j - placement.energy_j)
+    return [
+        task.id,
+        placement.mode,
+        placement.node or "",
+        *(_fixed(rate) if rate else "" for rate in placement.rates),
+        "LATE " * placement.late + ("never" if placement.delay_s is None else figure(placement.delay_s)),
+        figure(task.deadline_s),
+        figure(placement.energy_j),
+        saved,
+    ]
+
+
+def _fixed(rate: float) -> str:
+    return f"{rate:.1f}" if 0.1 <= rate < 100 else figure(rate, 2)
+
+
+def _steps(history: Sequence[Progress], terminal: Terminal) -> Iterator[str]:
+    if not history:
+        return
+    left_out = max(0, len(history) - _MOST_STEPS)
+    before_the_cut = _MOST_STEPS // 2
+    shown = [*history[:before_the_cut], *history[before_the_cut + left_out :]]
+    rounds_before = [0, *(step.round for step in history)]
+    rounds_before = [*rounds_before[:before_the_cut], *rounds_before[before_the_cut + left_out :]]
+    heading, *lines = terminal.table(_STEP_COLUMNS, map(_step_row, shown, rounds_before))
+    if left_out:
+        lines.insert(before_the_cut, f"  ... {counted(left_out, 'more step')}, which --json has")
+    yield heading
+    yield from lines
+
+
+def _step_row(step: Progress, round_before: int) -> list[str]:
+    if step.cuts:
+        answer = f"{counted(step.cuts, 'node')} sent a cut"
+    else:
+        answer = "every node accepted" if step.round > round_before and step.energy_j is not None else ""
+    number = str(step.round) if step.round else "-"
+    return [number, f"{step.seconds:.3f}", figure(step.lower_bound_j, 6), figure(step.energy_j, 6), answer]
+
+
+def _headline(problem: Problem, plan: Plan, terminal: Terminal) -> Iterator[str]:
+    for label, text in headline(problem, plan):
+        style = _STATUS_STYLES.get(plan.status) if label == "Status" else None
+        yield from (terminal.styled(line, style) for line in terminal.paragraph(text, f"{label:<9}"))
