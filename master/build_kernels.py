@@ -1,7 +1,65 @@
-"""The build hook for the master's compiled parts."""
+"""The build hook that compiles the kernels of the method `auto`.
+
+It uses the machine's C compiler if that works, and otherwise fetches one from PyPI for the build, so a user needs none.
+The result is a plain shared library, loaded with ctypes: it serves every version of Python.
+"""
+
+import functools
+import os
+import shlex
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
+PACKAGE = Path(__file__).resolve().parent / "fogcut_master" / "auto"
+LIBRARY = "libfogcut_kernels.so"
+# No -ffast-math: bounds rely on infinities and on the order of sums. No -march: a wheel must run on other machines.
+FLAGS = ["-std=gnu11", "-O2", "-fno-math-errno", "-ffp-contract=off", "-fPIC", "-fvisibility=hidden", "-pthread"]
+PROBE = "#include <math.h>\n#include <pthread.h>\n#include <stdatomic.h>\ndouble probe(double x) { return exp(x); }\n"
+
+
+@functools.cache
+def system_compiler() -> list[str] | None:
+    compiler = shlex.split(os.environ.get("CC") or "cc")
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "probe.c").write_text(PROBE)
+        command = [*compiler, *FLAGS, "-shared", "probe.c", "-lm", "-o", "probe.so"]
+        try:
+            subprocess.run(command, cwd=folder, check=True, capture_output=True)
+        except (OSError, subprocess.CalledProcessError):
+            return None
+    return compiler
+
+
+def build(target: Path) -> None:
+    compiler = system_compiler() or [sys.executable, "-m", "ziglang", "cc", "-mcpu=baseline", "-s"]
+    # Built beside the target and then renamed, so that a running program keeps the library that it loaded.
+    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".build-") as folder:
+        environment = os.environ | {"ZIG_GLOBAL_CACHE_DIR": folder, "ZIG_LOCAL_CACHE_DIR": folder}
+
+        def run(*arguments: str) -> None:
+            subprocess.run([*compiler, *FLAGS, *arguments], cwd=folder, env=environment, check=True)
+
+        sources = sorted((PACKAGE / "kernels").glob("*.c"))
+        with ThreadPoolExecutor(os.cpu_count()) as threads:
+            list(threads.map(lambda source: run("-c", str(source), "-o", f"{source.stem}.o"), sources))
+        run("-shared", *(f"{source.stem}.o" for source in sources), "-lm", "-o", LIBRARY)
+        Path(folder, LIBRARY).replace(target)
+
 
 class KernelHook(BuildHookInterface):
-    pass
+    def dependencies(self) -> list[str]:
+        return [] if system_compiler() else ["ziglang>=0.13"]
+
+    def initialize(self, version: str, build_data: dict[str, Any]) -> None:
+        build(PACKAGE / LIBRARY)
+        if version != "editable":
+            build_data["force_include"][str(PACKAGE / LIBRARY)] = f"fogcut_master/auto/{LIBRARY}"
+            build_data["pure_python"] = False
+            build_data["tag"] = "py3-none-" + sysconfig.get_platform().replace("-", "_").replace(".", "_")

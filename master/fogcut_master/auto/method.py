@@ -1,13 +1,111 @@
-"""The entry point of the method `auto`."""
+"""The method `auto`: search with the announced capacities, then have the nodes confirm. See docs/auto.md."""
 
-from fogcut_master.ffbd import solve_spectral
-from fogcut_master.outcome import Outcome
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from fogcut_master.auto.admission import Finding, Quest
+from fogcut_master.auto.library import kernels
+from fogcut_master.auto.minimise import Minimiser
+from fogcut_master.auto.refusals import Caution
+from fogcut_master.auto.table import Table, tabulate, to_assignment, to_choice
+from fogcut_master.auto.tuning import Tuning
+from fogcut_master.outcome import Outcome, StopReason
 from fogcut_master.run import Run
+from fogcut_model.options import Assignment, energy_of
+from fogcut_model.plan import OPTIMAL_GAP, relative_gap
 
+MOST_TASKS_FOR_EXACT = 200
+LARGE_PROBLEM_GAP = 1e-4
+"""The default gap for problems with more tasks than that."""
 
-def solve(run: Run) -> Outcome:
-    return solve_spectral(run)
+_FINISHING_S = 1e-3
+_FINISHING_S_PER_TASK = 5e-5
+"""Kept back from the time limit, to confirm, assemble and check the plan."""
+_MENDING_SHARE = 0.25
+_REFUSED_NOTE = "Some nodes refused tasks that fit what they announced. The bound holds for what they announced."
 
 
 def warm_up() -> None:
     """Load what the first plan would otherwise wait for."""
+    kernels()
+
+
+def solve(run: Run, tuning: Tuning | None = None) -> Outcome:
+    tuning = tuning or Tuning()
+    with run.timing_mp0():
+        table = tabulate(run.problem)
+        finding = _search(run, table, run.start, tuning, 1.0, _recorder(run))
+    if finding.choice is None:
+        if finding.is_settled:
+            return Outcome("proved")
+        return Outcome(run.why_stopped, lower_bound_j=finding.lower_bound_j)
+    return _confirm(run, to_assignment(run.problem, table, finding.choice), finding, tuning)
+
+
+def _search(
+    run: Run,
+    table: Table,
+    start: Assignment | None,
+    tuning: Tuning,
+    share: float,
+    on_progress: Callable[[float, float], None],
+) -> Finding:
+    settings, task_count = run.settings, len(run.problem.tasks)
+    default_gap = 0.0 if task_count <= MOST_TASKS_FOR_EXACT else LARGE_PROBLEM_GAP
+    gap = default_gap if settings.gap is None else settings.gap
+    seconds = share * (run.remaining_s - _FINISHING_S - _FINISHING_S_PER_TASK * task_count)
+    quest = Quest(table, Minimiser(tuning, settings.seed, run.interrupt), gap, time.monotonic() + seconds, on_progress)
+    starts = [] if start is None else [to_choice(table, start)]
+    return quest.admit(starts) if settings.admit else quest.place_all(starts)
+
+
+def _confirm(run: Run, assignment: Assignment, finding: Finding, tuning: Tuning) -> Outcome:
+    """Ends: a node that keeps refusing is closed, and a closed node is asked nothing."""
+    caution = Caution(run.problem)
+    notes: tuple[str, ...] = ()
+    while (verdict := run.ask(assignment)).refusals:
+        run.counts["spectral_cuts"] += len(verdict.refusals)
+        run.record(finding.lower_bound_j)
+        with run.timing_mp0():
+            table = tabulate(caution.heed(verdict.refusals), caution.closed)
+            mended = _search(run, table, assignment, tuning, _MENDING_SHARE, lambda bound, energy: None)
+        if mended.choice is None:
+            return Outcome(_why_unsettled(run, finding), lower_bound_j=finding.lower_bound_j, notes=(_REFUSED_NOTE,))
+        assignment = to_assignment(run.problem, table, mended.choice)
+        if finding.choice is not None and table.rejected_by(mended.choice) > table.rejected_by(finding.choice):
+            finding = replace(finding, lower_bound_j=0.0)  # The old bound was for plans that reject less.
+        notes = (_REFUSED_NOTE,)
+    energy_j = energy_of(assignment)
+    run.record(min(finding.lower_bound_j, energy_j), energy_j)
+    rejected = math.fsum(
+        task.priority for task, option in zip(run.problem.tasks, assignment, strict=True) if not option
+    )
+    gap = max(relative_gap(energy_j, finding.lower_bound_j), relative_gap(rejected, finding.rejected_priority_bound))
+    reason: StopReason = "gap" if finding.is_settled and not notes else _why_unsettled(run, finding)
+    return Outcome(
+        "proved" if gap <= OPTIMAL_GAP else reason,
+        assignment,
+        verdict.rates,
+        finding.lower_bound_j,
+        finding.rejected_priority_bound,
+        notes=notes,
+    )
+
+
+def _why_unsettled(run: Run, finding: Finding) -> StopReason:
+    return "finished" if finding.is_settled and not run.should_stop() else run.why_stopped
+
+
+def _recorder(run: Run) -> Callable[[float, float], None]:
+    """Records each change, but less often as time goes on, so that a long run's history stays short."""
+    last, due_s = (math.nan, math.nan), 0.0
+
+    def record(bound_j: float, energy_j: float) -> None:
+        nonlocal last, due_s
+        if (bound_j, energy_j) != last and run.elapsed_s >= due_s:
+            last, due_s = (bound_j, energy_j), 1.04 * run.elapsed_s
+            run.record(min(bound_j, energy_j), energy_j)
+
+    return record

@@ -1,0 +1,80 @@
+"""First which tasks can be placed, then the least energy."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fogcut_master.auto.arrays import Floats
+from fogcut_master.auto.instance import Objective, reduce
+from fogcut_master.auto.minimise import Minimiser, Result
+from fogcut_master.auto.standing import Aim
+from fogcut_master.auto.table import Choice, Table
+
+_ADMISSION_SHARE = 0.6
+"""Of the time left, what the search for the least rejected priority may use before energy has its turn."""
+_SHORTEST_TURN_S = 0.005
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    choice: Choice | None
+    lower_bound_j: float
+    """Infinite if it is proved that there is no plan."""
+    is_settled: bool
+    rejected_priority_bound: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Quest:
+    table: Table
+    minimiser: Minimiser
+    gap: float
+    deadline_s: float
+    on_progress: Callable[[float, float], None]
+    """Hears the bound and the energy of the best plan."""
+
+    def place_all(self, starts: Sequence[Choice]) -> Finding:
+        energy = self._least_energy(starts)
+        if energy.choice is None and not energy.is_settled:
+            unplaced = self._least_rejected(np.ones_like(self.table.priority), starts, Aim(0, self.deadline_s, 0.5))
+            if unplaced.bound > 0:
+                return Finding(None, math.inf, is_settled=True)
+            if unplaced.choice is not None and unplaced.value == 0:
+                energy = self._least_energy([unplaced.choice])
+        return Finding(energy.choice, energy.bound, energy.is_settled)
+
+    def admit(self, starts: Sequence[Choice]) -> Finding:
+        """Takes turns at the two objectives, until both are settled or time runs out."""
+        energy = self._least_energy(starts)
+        if energy.choice is not None:
+            return Finding(energy.choice, energy.bound, energy.is_settled)
+        rejected_bound, rejected = 0.0, math.inf
+        while True:
+            now_s = time.monotonic()
+            turn = Aim(self.gap, now_s + _ADMISSION_SHARE * (self.deadline_s - now_s))
+            admission = self._least_rejected(self.table.priority, starts, turn)
+            assert admission.choice is not None
+            rejected_bound = max(rejected_bound, admission.bound)
+            if self.table.rejected_by(admission.choice) < rejected:
+                rejected = self.table.rejected_by(admission.choice)
+                energy = self._least_energy([*starts, admission.choice], rejected)
+            assert energy.choice is not None
+            is_late = time.monotonic() > self.deadline_s - _SHORTEST_TURN_S or self.minimiser.interrupt.is_set()
+            if admission.is_settled or is_late:
+                return Finding(energy.choice, energy.bound, admission.is_settled and energy.is_settled, rejected_bound)
+            starts = [energy.choice]
+
+    def _least_energy(self, starts: Sequence[Choice], may_reject: float = 0.0) -> Result:
+        table = self.table
+        objective = Objective(table.energy_j, table.local_energy_j, np.full_like(table.priority, math.inf), may_reject)
+        return self.minimiser.minimise(
+            reduce(table, objective), starts, Aim(self.gap, self.deadline_s), self.on_progress
+        )
+
+    def _least_rejected(self, priority: Floats, starts: Sequence[Choice], aim: Aim) -> Result:
+        local = np.where(np.isfinite(self.table.local_energy_j), 0.0, math.inf)
+        objective = Objective(np.zeros_like(self.table.energy_j), local, priority)
+        return self.minimiser.minimise(reduce(self.table, objective), starts, aim)

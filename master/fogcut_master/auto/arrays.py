@@ -1,0 +1,10 @@
+"""Names for the arrays that `auto` passes around."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indexes = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+Places = NDArray[np.int32]
+"""A plan as the kernels hold it: for each task, its option and its node, or -1 twice for its fallback."""

@@ -1,0 +1,161 @@
+"""What the kernels solve: a table with one objective, less everything that can be settled without a search."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fogcut_master.auto.arrays import Flags, Floats, Indexes, Places
+from fogcut_master.auto.step import common_step
+from fogcut_master.auto.table import LOCAL, NOWHERE, Choice, Table
+
+_REDUCTION_PASSES = 3
+
+
+@dataclass(frozen=True, slots=True)
+class Objective:
+    """Costs, none negative. An infinite one forbids its option."""
+
+    row: Floats
+    local: Floats
+    nowhere: Floats
+    may_reject: float = 0.0
+    """Besides, tasks of this much priority in all may go nowhere at no cost."""
+
+
+@dataclass(frozen=True, slots=True)
+class Instance:
+    """Each task takes an option or its *fallback*, the cheapest way that can overload nothing.
+
+    The kernels see only the tasks that have a choice, and costs less each task's least, in a unit near their size.
+    """
+
+    tasks: Indexes
+    """For each of the kernels' tasks, the problem's."""
+    option_task: Indexes
+    option_group: Indexes
+    option_cost: Floats
+    option_root: Floats
+    option_row: Indexes
+    fallback_cost: Floats
+    copies: Indexes
+    fallback_row: Indexes
+    """By the problem's task."""
+    offset: float
+    """The objective if every task had its cheapest way. Infinite if some task has none."""
+    unit: float
+    step: float
+    """In the kernels' unit: every plan costs a whole multiple of it. Zero if there is no such step."""
+
+    def value_of(self, cost: float) -> float:
+        return self.offset + cost * self.unit
+
+    def to_choice(self, places: Places) -> Choice:
+        row, twin = self.fallback_row.copy(), np.zeros(len(self.fallback_row), dtype=np.intp)
+        placed = np.flatnonzero(places[:, 0] >= 0)
+        options = places[placed, 0]
+        row[self.tasks[placed]] = self.option_row[options]
+        twin[self.tasks[placed]] = places[placed, 1] - self._first_nodes()[self.option_group[options]]
+        return Choice(row, twin)
+
+    def to_places(self, choice: Choice | None) -> Places:
+        """A task whose row was settled away takes its fallback, which costs no more."""
+        places = np.full((len(self.tasks), 2), -1, dtype=np.int32)
+        if choice is not None:
+            options = np.flatnonzero(self.option_row == choice.row[self.tasks][self.option_task])
+            tasks, groups = self.option_task[options], self.option_group[options]
+            places[tasks, 0] = options
+            places[tasks, 1] = self._first_nodes()[groups] + choice.twin[self.tasks[tasks]] % self.copies[groups]
+        return places
+
+    def _first_nodes(self) -> Indexes:
+        return np.cumsum(self.copies) - self.copies
+
+
+@dataclass(slots=True)
+class _Options:
+    task: Indexes
+    group: Indexes
+    cost: Floats
+    root: Floats
+    row: Indexes
+
+    def keep(self, is_kept: Flags) -> None:
+        if not is_kept.all():
+            self.pick(np.flatnonzero(is_kept))
+
+    def pick(self, indexes: Indexes) -> None:
+        self.task, self.group, self.cost = self.task[indexes], self.group[indexes], self.cost[indexes]
+        self.root, self.row = self.root.take(indexes, axis=0), self.row[indexes]
+
+
+def reduce(table: Table, objective: Objective) -> Instance:
+    options = _Options(table.task, table.group, objective.row, table.root, np.arange(len(table.task)))
+    fallback = np.minimum(objective.local, objective.nowhere)
+    fallback_row = np.where(objective.local < objective.nowhere, LOCAL, NOWHERE)
+    copies = np.array([len(group) for group in table.groups] + [1])
+    options.keep(options.cost < fallback[options.task])
+    if objective.may_reject > 0:
+        _add_rejections(options, table, objective.may_reject, fallback)
+    for _ in range(_REDUCTION_PASSES):
+        if not _settle_roomy(options, len(copies), fallback, fallback_row):
+            break
+
+    tasks, option_task = _renumber(options.task, len(fallback))
+    groups, option_group = _renumber(options.group, len(copies))
+    least = fallback.copy()
+    np.minimum.at(least, options.task, options.cost)
+    option_cost, fallback_cost = options.cost - least[options.task], fallback[tasks] - least[tasks]
+    extras, costs = np.concatenate((option_cost, fallback_cost)), np.concatenate((options.cost, fallback[tasks]))
+    matters = (extras > 0) & (extras < math.inf)
+    positive = extras[matters]
+    unit = math.ldexp(0.5, math.frexp(positive.mean())[1]) if len(positive) else 1.0
+    return Instance(
+        tasks,
+        option_task,
+        option_group,
+        option_cost / unit,
+        options.root,
+        options.row,
+        fallback_cost / unit,
+        np.minimum(copies[groups], len(tasks)),
+        fallback_row,
+        float(least.sum()),
+        unit,
+        common_step(positive, costs[matters], len(tasks)) / unit,
+    )
+
+
+def _add_rejections(options: _Options, table: Table, may_reject: float, fallback: Floats) -> None:
+    """The priority that may be rejected is the capacity of one more node, with one resource."""
+    tasks = np.flatnonzero((table.priority <= may_reject * (1 + 1e-10)) & (fallback > 0))
+    root = np.zeros((len(tasks), 3))
+    root[:, 0] = np.sqrt(table.priority[tasks] / may_reject)
+    options.task = np.concatenate((options.task, tasks))
+    options.group = np.concatenate((options.group, np.full(len(tasks), len(table.groups))))
+    options.cost = np.concatenate((options.cost, np.zeros(len(tasks))))
+    options.root = np.concatenate((options.root, root))
+    options.row = np.concatenate((options.row, np.full(len(tasks), NOWHERE)))
+    options.pick(np.argsort(options.task, kind="stable"))
+
+
+def _settle_roomy(options: _Options, group_count: int, fallback: Floats, fallback_row: Indexes) -> bool:
+    """Make fallbacks of options that need nothing, or whose node holds all its options at once."""
+    size = np.einsum("ij,ij->i", options.root, options.root)
+    # The summed sizes are the trace of the node's Gram matrix, which its load cannot exceed.
+    is_roomy = np.bincount(options.group, size, group_count) <= 1
+    free = np.flatnonzero(is_roomy[options.group] | (size == 0))
+    if not len(free):
+        return False
+    np.minimum.at(fallback, options.task[free], options.cost[free])
+    best = free[options.cost[free] == fallback[options.task[free]]]
+    tasks, first = np.unique(options.task[best], return_index=True)
+    fallback_row[tasks] = options.row[best[first]]
+    options.keep(options.cost < fallback[options.task])
+    return True
+
+
+def _renumber(indexes: Indexes, count: int) -> tuple[Indexes, Indexes]:
+    """The indexes in use, and each entry's position among them."""
+    is_used = np.bincount(indexes, minlength=count) > 0
+    return np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[indexes]

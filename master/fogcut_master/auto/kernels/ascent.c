@@ -1,0 +1,104 @@
+#include "ascent.h"
+
+#include "knapsack.h"
+
+Value price_all(void *context, const double *prices, double weight, double *taken) {
+    Pricing *pricing = context;
+    Instance *instance = pricing->instance;
+    Worker *worker = pricing->worker;
+    Mark mark = worker->top;
+    int *pattern = TAKE(worker, int, instance->task_count);
+    double paid = 0, magnitude = 0, profits = 0, ceilings = 0;
+    for (int task = 0; task < instance->task_count; task++) {
+        paid += lesser(prices[task], instance->fallback[task]);
+        magnitude += fabs(prices[task]);
+        taken[task] = 0;
+        if (pricing->plan) pricing->plan[task] = AT_FALLBACK;
+    }
+    for (int g = 0; g < instance->group_count; g++) {
+        if (is_spent(worker)) {
+            profits = ceilings = INFINITY;
+            break;
+        }
+        const Group *group = &instance->groups[g];
+        Priced best = best_pattern(worker, instance, g, prices, pricing->step_limit, pattern);
+        profits += group->copies * best.profit;
+        ceilings += group->copies * best.ceiling;
+        if (pricing->ceilings) pricing->ceilings[g] = best.ceiling;
+        for (int k = 0; k < best.size; k++) {
+            int task = instance->options[pattern[k]].task;
+            taken[task] += group->copies;
+            if (pricing->shares) pricing->shares[pattern[k]] += weight * group->copies;
+            if (pricing->plan) pricing->plan[task] = (Place){pattern[k], group->first_node};
+        }
+    }
+    worker->top = mark;
+    double rounding = ROUNDING * (magnitude + ceilings);
+    return (Value){paid - ceilings - rounding, paid - profits - rounding};
+}
+
+/* How far a task is from being taken once. At its fallback's cost, it may be left out. */
+static inline double shortfall(double taken, double price, double fallback) {
+    return taken == 0 && price >= fallback ? 0 : 1 - taken;
+}
+
+double ascend(Worker *worker, const Ascent *ascent, int rounds, double *prices, double *total_weight) {
+    Mark mark = worker->top;
+    int count = ascent->task_count, stalled = 0;
+    double *trial = TAKE(worker, double, count), *taken = TAKE(worker, double, count), *heading = TAKE_ZEROS(worker, double, count);
+    for (int task = 0; task < count; task++) prices[task] = trial[task] = lesser(prices[task], ascent->fallback[task]);
+    double best = -INFINITY, boldness = TUNE("BOLD", 1.0), margin = 0, momentum = TUNE("MOM", 0.7);
+    int patience = (int)TUNE("PAT", 3) + rounds / (int)TUNE("PATD", 16);
+    *total_weight = 0;
+    for (int round = 1; round <= rounds; round++) {
+        double value = ascent->oracle(ascent->context, trial, round, taken).bound;
+        *total_weight += round;
+        if (value > best) {
+            best = value, stalled = 0;
+            COPY(prices, trial, count);
+        } else if (++stalled >= patience) {
+            boldness *= TUNE("SHR", 0.6), stalled = 0;
+        }
+        if (best > *ascent->cutoff || spend(worker, count)) break;
+        if (round == 1) margin = TUNE("MARG", 0.2) * (*ascent->cutoff - best) + 1e-6 * fabs(best);
+        double length = 0;
+        for (int task = 0; task < count; task++) {
+            double pull = momentum * heading[task] + 1 - taken[task];
+            heading[task] = pull > 0 && trial[task] >= ascent->fallback[task] ? 0 : pull;
+            length += square(heading[task]);
+        }
+        if (length < 1e-9) break;
+        double step = boldness * (*ascent->cutoff + margin - (TUNE("USEBEST", 1) ? best : value)) / greater(length, 1);
+        for (int task = 0; task < count; task++) trial[task] = lesser(trial[task] + step * heading[task], ascent->fallback[task]);
+    }
+    worker->top = mark;
+    return best;
+}
+
+Value glide(Pricing *pricing, int rounds, double first_step, double last_step, double *prices) {
+    const Instance *instance = pricing->instance;
+    Worker *worker = pricing->worker;
+    Mark mark = worker->top;
+    int count = instance->task_count;
+    double *trial = TAKE_COPY(worker, double, prices, count), *taken = TAKE(worker, double, count);
+    double *heading = TAKE_ZEROS(worker, double, count), *pace = TAKE(worker, double, count);
+    double typical = 0, momentum = TUNE("GMOM", 0.85);
+    for (int task = 0; task < count; task++) typical += fabs(prices[task]) / count;
+    for (int task = 0; task < count; task++) pace[task] = 0.5 * (typical + fabs(prices[task]));
+    Value best = {-INFINITY, -INFINITY};
+    for (int round = 0; round < rounds && !spend(worker, count); round++) {
+        Value value = price_all(pricing, trial, 1, taken);
+        best.bound = greater(best.bound, value.bound);
+        if (value.estimate > best.estimate) {
+            best.estimate = value.estimate;
+            COPY(prices, trial, count);
+        }
+        double step = first_step * pow(last_step / first_step, (double)round / rounds);
+        for (int task = 0; task < count; task++) {
+            heading[task] = momentum * heading[task] + (1 - momentum) * (1 - taken[task]);
+            trial[task] = lesser(trial[task] + step * pace[task] * heading[task], instance->fallback[task]);
+        }
+    }
+    worker->top = mark;
+    return best;
+}

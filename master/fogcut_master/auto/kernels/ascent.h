@@ -1,0 +1,39 @@
+/* The pattern bound. Pay each task a price in place of requiring that it be placed once, and let every node take
+   its most profitable pattern. The prices less the profits are a bound, whatever the prices. */
+#pragma once
+#include "instance.h"
+
+typedef struct {
+    double bound;     /* Proved. */
+    double estimate;  /* What the bound would be if the patterns found were the best. */
+} Value;
+
+/* Evaluates prices, counting how often each task is taken. It adds `weight` to its tally of the patterns chosen. */
+typedef Value Oracle(void *context, const double *prices, double weight, double *taken);
+
+typedef struct {
+    Oracle *oracle;
+    void *context;
+    int task_count;
+    const double *fallback;
+    const double *cutoff;  /* The ascent aims just past it, and ends there. The oracle may lower it. */
+} Ascent;
+
+/* Raise the bound by subgradient steps, leaving the best prices. `total_weight` gets the sum of the oracle's weights. */
+double ascend(Worker *worker, const Ascent *ascent, int rounds, double *prices, double *total_weight);
+
+/* An oracle's pricing of a whole instance. `shares`, by option, and `plan` may be NULL. */
+typedef struct {
+    Worker *worker;
+    Instance *instance;
+    int64_t step_limit;
+    double *shares;
+    Place *plan;  /* Gets each task's last place in a chosen pattern. */
+    double *ceilings;  /* By group; may be NULL. */
+} Pricing;
+
+Value price_all(void *pricing, const double *prices, double weight, double *taken);
+
+/* For large instances, where one step length cannot be judged for all tasks at once: steps shrink on a schedule,
+   from `first_step` to `last_step` times the typical price. Leaves the best prices and returns the best value. */
+Value glide(Pricing *pricing, int rounds, double first_step, double last_step, double *prices);

@@ -1,0 +1,13 @@
+#pragma once
+#include "goal.h"
+
+typedef struct {
+    int64_t pricing_steps;  /* For one node's best pattern. */
+    int pool_size;
+} Effort;
+
+/* Branch and price. Returns true only if no plan within the goal's final cutoff was missed. */
+bool search_all(Worker *worker, const Instance *instance, const double *prices, Effort effort, Goal *goal);
+
+/* Search only among the patterns nearest the best, as many as a pool holds. Returns whether that search ended. */
+bool search_likeliest(Worker *worker, const Instance *instance, const double *prices, Effort effort, Goal *goal);

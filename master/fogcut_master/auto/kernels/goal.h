@@ -1,0 +1,20 @@
+/* What an exhaustive search is after: any plan that costs at most the cutoff. */
+#pragma once
+#include "instance.h"
+
+typedef struct {
+    double cutoff;
+    double least_gain;  /* After each find, the cutoff drops to this much below it. */
+    const _Atomic double *rival_cost;  /* The best plan that other threads know, or NULL. */
+    double found_cost;  /* Infinite until there is a find. */
+    Place *found;
+} Goal;
+
+static inline void note_find(Goal *goal, double cost) {
+    goal->found_cost = cost;
+    goal->cutoff = lesser(goal->cutoff, cost - goal->least_gain);
+}
+
+static inline void heed_rival(Goal *goal) {
+    if (goal->rival_cost) goal->cutoff = lesser(goal->cutoff, atomic_load(goal->rival_cost) - goal->least_gain);
+}

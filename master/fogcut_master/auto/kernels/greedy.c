@@ -1,0 +1,96 @@
+#include "greedy.h"
+
+#include "spectral.h"
+
+enum { MOST_SWEEPS = 4, REFUSALS_WHEN_FULL = 200 };
+
+typedef struct {
+    Worker *worker;
+    const Instance *instance;
+    Place *plan;
+    Gram *grams;
+    int *refusals;  /* By group. Placing passes over twins that keep refusing, or it would take quadratic time. */
+} Packing;
+
+static double size_of(const Option *option) { return dot(option->root, option->root); }
+
+/* Tasks that lose most for their size go first; before them all, those with no fallback, largest first. */
+static Ranked *by_urgency(Worker *worker, const Instance *instance) {
+    Ranked *order = TAKE(worker, Ranked, instance->task_count);
+    for (int task = 0; task < instance->task_count; task++) {
+        double urgency = 0, smallest = INFINITY;
+        EACH_TASK_OPTION(o, instance, task) {
+            const Option *option = &instance->options[o];
+            smallest = lesser(smallest, size_of(option));
+            urgency = greater(urgency, (instance->fallback[task] - option->cost) / (size_of(option) + 1e-30));
+        }
+        order[task] = (Ranked){isinf(urgency) ? 1e200 * (1 + smallest) : urgency, task};
+    }
+    sort_descending(order, instance->task_count);
+    spend(worker, instance->option_count + 30 * instance->task_count);
+    return order;
+}
+
+static int node_with_room(Packing *packing, const Option *option, Place from, bool is_thorough) {
+    const Group *group = &packing->instance->groups[option->group];
+    int skipped = is_thorough ? 0 : packing->refusals[option->group] / REFUSALS_WHEN_FULL;
+    if (skipped >= group->copies) skipped = group->copies - 1;
+    int first = group->first_node + skipped;
+    for (int node = first; node < group->first_node + group->copies; node++) {
+        Gram gram = gram_plus(packing->grams[node], option->root, 1);
+        if (node == from.node) gram = gram_plus(gram, packing->instance->options[from.option].root, -1);
+        packing->worker->work++;
+        if (gram_fits(gram)) return node;
+        packing->refusals[option->group] += node == first;
+    }
+    return -1;
+}
+
+/* Move a task to the best option that fits and beats its present place. Of equals, the smallest is best. */
+static bool move_down(Packing *packing, int task, const Vector *tolls, bool is_thorough) {
+    const Instance *instance = packing->instance;
+    Place from = packing->plan[task], to = from;
+    double least = option_cost(instance, task, from.option), smallest = 0;
+    EACH_TASK_OPTION(o, instance, task) {
+        const Option *option = &instance->options[o];
+        double cost = tolls ? tolled_cost(option, tolls) : option->cost;
+        if (cost > least || (cost == least && size_of(option) >= smallest)) continue;
+        int node = node_with_room(packing, option, from, is_thorough);
+        if (node >= 0) to = (Place){o, node}, least = cost, smallest = size_of(option);
+    }
+    packing->worker->work += instance->task_start[task + 1] - instance->task_start[task];
+    if (to.option == from.option) return false;
+    if (from.option != FALLBACK) packing->grams[from.node] = gram_plus(packing->grams[from.node], instance->options[from.option].root, -1);
+    packing->grams[to.node] = gram_plus(packing->grams[to.node], instance->options[to.option].root, 1);
+    packing->plan[task] = to;
+    return true;
+}
+
+/* Each node keeps its most urgent tasks, as many as fit. */
+static Gram *unload(Worker *worker, const Instance *instance, const Ranked *order, Place *plan) {
+    Place *wanted = TAKE_COPY(worker, Place, plan, instance->task_count);
+    for (int task = 0; task < instance->task_count; task++) plan[task] = AT_FALLBACK;
+    Gram *grams = plan_grams(worker, instance, plan);
+    for (int k = 0; k < instance->task_count; k++) {
+        Place place = wanted[order[k].index];
+        if (place.option == FALLBACK) continue;
+        Gram gram = gram_plus(grams[place.node], instance->options[place.option].root, 1);
+        if (gram_fits(gram)) grams[place.node] = gram, plan[order[k].index] = place;
+    }
+    return grams;
+}
+
+void mend(Worker *worker, const Instance *instance, const Vector *tolls, Place *plan) {
+    Mark mark = worker->top;
+    Ranked *order = by_urgency(worker, instance);
+    Packing packing = {worker, instance, plan, unload(worker, instance, order, plan), TAKE_ZEROS(worker, int, instance->group_count)};
+    /* One quick pass is made however late it is: the caller needs a plan. */
+    for (int k = 0; k < instance->task_count; k++)
+        if (plan[order[k].index].option == FALLBACK) move_down(&packing, order[k].index, tolls, false);
+    bool has_moved = true;
+    for (int sweep = 0; sweep < MOST_SWEEPS && has_moved; sweep++) {
+        has_moved = false;
+        for (int k = 0; k < instance->task_count && !is_spent(worker); k++) has_moved |= move_down(&packing, order[k].index, NULL, true);
+    }
+    worker->top = mark;
+}

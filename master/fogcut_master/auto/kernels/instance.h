@@ -1,0 +1,57 @@
+/* A problem as the kernels see it: give each task one option or its fallback, at least cost,
+   so that every node's load fits. Costs are never negative. */
+#pragma once
+#include "gram.h"
+#include "worker.h"
+
+/* In place of an option. A fallback uses no node; its cost is infinite if the task has none. */
+enum { FALLBACK = -1 };
+
+typedef struct {
+    int32_t task, group;
+    int32_t origin;  /* Its index in the instance that this one was cut from. */
+    double cost;
+    Vector root;     /* Square roots of the relative sizes. */
+} Option;
+
+/* Twins: nodes that no task can tell apart. Most groups hold one node. */
+typedef struct {
+    int first_node, copies;
+    int family;        /* Groups that a search split from one another share it. */
+    Gram held;         /* What each copy carries already. */
+    Vector direction;  /* A unit vector, for the spectral cut. Any is valid; a good one is tight. */
+} Group;
+
+typedef struct {
+    int task_count, group_count, option_count, node_count;
+    Option *options;    /* By task. A task's options in one group are adjacent. */
+    Group *groups;
+    double *fallback;
+    int *task_start;    /* Task t has options task_start[t] to task_start[t + 1] - 1. */
+    int *group_start;   /* Likewise, into group_options. */
+    int *group_options;
+} Instance;
+
+typedef struct { int32_t option, node; } Place;
+static const Place AT_FALLBACK = {FALLBACK, -1};
+
+#define EACH_TASK_OPTION(o, instance, task) for (int o = (instance)->task_start[task]; o < (instance)->task_start[(task) + 1]; o++)
+#define EACH_NODE(node, group) for (int node = (group)->first_node; node < (group)->first_node + (group)->copies; node++)
+
+/* Build the indexes, once the counts, options, groups and fallbacks are set. */
+void instance_index(Worker *worker, Instance *instance);
+double plan_cost(const Instance *instance, const Place *plan);
+/* Each node's Gram matrix under the plan, in scratch memory. */
+Gram *plan_grams(Worker *worker, const Instance *instance, const Place *plan);
+
+static inline double option_cost(const Instance *instance, int task, int option) {
+    return option == FALLBACK ? instance->fallback[task] : instance->options[option].cost;
+}
+
+/* What a node has left along a direction. The excess covers rounding in sums of weights. */
+static inline double room_along(Gram held, Vector direction) {
+    return (LOAD_LIMIT + 1e-12) * dot(direction, direction) - dot(direction, gram_times(held, direction));
+}
+
+/* Subtracted from every bound, per unit of the magnitudes summed in it, to cover rounding. */
+#define ROUNDING 1e-12

@@ -1,0 +1,18 @@
+/* One instance with the best plan known for it, shared by the threads that work on it. */
+#pragma once
+#include <pthread.h>
+
+#include "branch.h"
+
+typedef struct {
+    Worker owner;  /* Holds the memory of all below. */
+    Instance instance;  /* Never changes. */
+    atomic_int stop;
+    pthread_mutex_t lock;  /* Guards the plan. */
+    Place *plan;
+    _Atomic double cost;
+} Search;
+
+/* Take a whole plan if it is cheaper than the best. */
+void offer(Search *search, const Place *plan);
+void read_plan(Search *search, Place *plan);

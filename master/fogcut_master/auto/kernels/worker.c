@@ -1,0 +1,70 @@
+#include "worker.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+
+enum { FIRST_BLOCK_BYTES = 1 << 16, WORK_BETWEEN_LOOKS = 10000, SHORT_LIST = 96 };
+
+struct Block {
+    Block *next;
+    size_t size;
+    _Alignas(16) char bytes[];
+};
+
+double now_s(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+void look_at_clock(Worker *worker) {
+    worker->next_look = worker->work + WORK_BETWEEN_LOOKS;
+    if (atomic_load(worker->stop) || now_s() >= worker->deadline_s) worker->is_late = true;
+}
+
+void *take_bytes(Worker *worker, size_t bytes) {
+    Mark *top = &worker->top;
+    bytes = (bytes + 15) & ~(size_t)15;
+    while (!top->block || top->used + bytes > top->block->size) {
+        Block **link = top->block ? &top->block->next : &worker->first_block;
+        if (!*link) {
+            size_t size = bytes + (top->block ? top->block->size : FIRST_BLOCK_BYTES);
+            *link = malloc(sizeof(Block) + size);
+            if (!*link) {
+                fputs("fogcut: out of memory\n", stderr);
+                abort();
+            }
+            (*link)->next = NULL;
+            (*link)->size = size;
+        }
+        *top = (Mark){*link, 0};
+    }
+    top->used += bytes;
+    return top->block->bytes + top->used - bytes;
+}
+
+void worker_release(Worker *worker) {
+    for (Block *block = worker->first_block, *next; block; block = next) {
+        next = block->next;
+        free(block);
+    }
+}
+
+static int compare_ranked(const void *left, const void *right) {
+    const Ranked *a = left, *b = right;
+    return a->key > b->key ? -1 : a->key < b->key ? 1 : a->index - b->index;
+}
+
+void sort_descending(Ranked *ranked, int count) {
+    if (count > SHORT_LIST) {
+        qsort(ranked, (size_t)count, sizeof(Ranked), compare_ranked);
+        return;
+    }
+    for (int next = 1; next < count; next++) {
+        Ranked moved = ranked[next];
+        int slot = next;
+        for (; slot > 0 && ranked[slot - 1].key < moved.key; slot--) ranked[slot] = ranked[slot - 1];
+        ranked[slot] = moved;
+    }
+}

@@ -1,0 +1,61 @@
+"""Loads the compiled kernels, which master/build_kernels.py builds when the package is built."""
+
+import ctypes
+import functools
+from ctypes import POINTER, c_double, c_int, c_int64, c_uint64, c_void_p
+from pathlib import Path
+
+LIBRARY_PATH = Path(__file__).with_name("libfogcut_kernels.so")
+
+
+class KernelsMissingError(ImportError):
+    pass
+
+
+class Limits(ctypes.Structure):
+    """The limits on one call. Work is counted in steps of a few nanoseconds; the call writes `work_done`."""
+
+    _fields_ = (
+        ("seconds", c_double),
+        ("work", c_int64),
+        ("seed", c_uint64),
+        ("pricing_steps", c_int64),
+        ("pool_size", c_int64),
+        ("work_done", c_int64),
+    )
+
+
+class Reach(ctypes.Structure):
+    """How large a part of the plan to re-solve at once, and how that has fared."""
+
+    _fields_ = (("task_count", c_double), ("step_work", c_double), ("tries", c_double), ("gains", c_double))
+
+
+_ARRAY = c_void_p
+_CALL = (c_void_p, POINTER(Limits))
+_SIGNATURES = {
+    "search_open": (c_void_p, c_int, c_int, c_int, *[_ARRAY] * 6),
+    "search_close": (None, c_void_p),
+    "search_stop": (None, c_void_p, c_int),
+    "search_cost": (c_double, c_void_p),
+    "read_plan": (None, c_void_p, _ARRAY),
+    "search_mend": (None, *_CALL, _ARRAY, _ARRAY),
+    "search_tolls": (c_double, *_CALL, c_int, _ARRAY, _ARRAY),
+    "search_prices": (c_double, *_CALL, c_int, c_double, c_double, _ARRAY, POINTER(c_double)),
+    "search_anneal": (c_double, *_CALL, _ARRAY, _ARRAY, c_double),
+    "search_parts": (None, *_CALL, _ARRAY, c_double, POINTER(Reach)),
+    "search_prove": (c_double, *_CALL, _ARRAY, c_double, c_double),
+}
+
+
+@functools.cache
+def kernels() -> ctypes.CDLL:
+    """Calls through the result release the interpreter's lock."""
+    try:
+        library = ctypes.CDLL(str(LIBRARY_PATH))
+    except OSError as error:
+        raise KernelsMissingError(f"the method auto cannot load its kernels ({error}); install fogcut again") from error
+    for name, (result, *arguments) in _SIGNATURES.items():
+        function = getattr(library, name)
+        function.restype, function.argtypes = result, arguments
+    return library

@@ -1,0 +1,75 @@
+"""Every pair of a task and a node that it reaches, as arrays, with twin nodes listed once."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from fogcut_master.auto.arrays import Floats, Indexes
+from fogcut_model.problem import Problem
+
+
+@dataclass(frozen=True, slots=True)
+class Links:
+    """In order of task, then of group."""
+
+    groups: list[list[int]]
+    """Twins: nodes with the same figures and the same links, which no task can tell apart."""
+    task: Indexes
+    group: Indexes
+    tx_j_per_mbit: Floats
+    """NaN where the node's own figure holds; likewise `rx_j_per_mbit`."""
+    rx_j_per_mbit: Floats
+    efficiency: Floats
+
+
+def list_links(problem: Problem, closed_nodes: Collection[int]) -> Links:
+    named = _named_links(problem)
+    groups = _twins(problem, named, closed_nodes)
+    group_led_by = np.full(len(problem.nodes), -1)
+    group_led_by[[group[0] for group in groups]] = np.arange(len(groups))
+    named[:, 0] = group_led_by[named[:, 0].astype(np.intp)]
+    named = named[named[:, 0] >= 0]
+
+    roaming = [index for index, task in enumerate(problem.tasks) if task.links is None]
+    plain = np.empty((len(roaming) * len(groups), 5))
+    plain[:, 0] = np.tile(np.arange(len(groups)), len(roaming))
+    plain[:, 1] = np.repeat(roaming, len(groups))
+    plain[:, 2:] = (math.nan, math.nan, 1.0)
+    if len(named):
+        rows = np.concatenate((named, plain))
+        rows = rows[np.argsort(rows[:, 1] * len(groups) + rows[:, 0], kind="stable")]
+    else:
+        rows = plain
+    return Links(groups, rows[:, 1].astype(np.intp), rows[:, 0].astype(np.intp), rows[:, 2], rows[:, 3], rows[:, 4])
+
+
+def _named_links(problem: Problem) -> Floats:
+    """Rows of node, task, tx, rx and efficiency, in order of node and then of task."""
+    node_index = {node.id: index for index, node in enumerate(problem.nodes)}
+    figures: list[float] = []
+    for index, task in enumerate(problem.tasks):
+        for node_id, link in (task.links or {}).items():
+            if (node := node_index.get(node_id)) is not None:
+                tx, rx = link.tx_j_per_mbit, link.rx_j_per_mbit
+                figures += (
+                    node,
+                    index,
+                    math.nan if tx is None else tx,
+                    math.nan if rx is None else rx,
+                    link.efficiency,
+                )
+    rows = np.array(figures, dtype=np.float64).reshape(-1, 5)
+    return rows[np.argsort(rows[:, 0], kind="stable")]
+
+
+def _twins(problem: Problem, named: Floats, closed_nodes: Collection[int]) -> list[list[int]]:
+    starts = np.searchsorted(named[:, 0], np.arange(len(problem.nodes) + 1)).tolist()
+    groups: dict[object, list[int]] = {}
+    for index, node in enumerate(problem.nodes):
+        if index in closed_nodes:
+            continue
+        links = named[starts[index] : starts[index + 1], 1:].tobytes()
+        groups.setdefault((node.kind, node.capacity, node.tx_j_per_mbit, node.rx_j_per_mbit, links), []).append(index)
+    return list(groups.values())

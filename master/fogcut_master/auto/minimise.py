@@ -1,0 +1,85 @@
+"""Minimises one objective: on the calling thread while that is quick, and then on two others."""
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+
+from fogcut_master.auto.instance import Instance
+from fogcut_master.auto.lanes import Lane, Lanes
+from fogcut_master.auto.search import Search
+from fogcut_master.auto.standing import Aim, Standing
+from fogcut_master.auto.table import Choice
+from fogcut_master.auto.tuning import Tuning
+
+_POLL_S = 0.01
+_MOST_OPTIONS_INLINE = 1500
+"""A call on the calling thread cannot be interrupted, so it must be short."""
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    choice: Choice | None
+    value: float
+    """Infinite without a choice."""
+    bound: float
+    is_settled: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Minimiser:
+    tuning: Tuning
+    seed: int
+    interrupt: threading.Event
+
+    def minimise(
+        self,
+        instance: Instance,
+        starts: Sequence[Choice],
+        aim: Aim,
+        on_progress: Callable[[float, float], None] = lambda bound, value: None,
+    ) -> Result:
+        """Returns at once, with no choice, if neither a start nor a greedy plan places every task."""
+        if math.isinf(instance.offset):
+            return Result(None, math.inf, math.inf, is_settled=True)
+        with Search(instance) as search:
+            standing = Standing(search, aim, self.tuning, self.seed)
+            # Of equal plans the last is kept, so an earlier plan is not changed for nothing.
+            for start in (None, *starts):
+                search.mend(standing.limits(math.inf), instance.to_places(start))
+            if math.isinf(search.cost):
+                return Result(None, math.inf, standing.bound_value, is_settled=False)
+            self._improve(standing, lambda: on_progress(standing.bound_value, standing.value))
+            return Result(
+                instance.to_choice(search.best_places()), standing.value, standing.bound_value, standing.is_settled
+            )
+
+    def _improve(self, standing: Standing, report: Callable[[], None]) -> None:
+        report()
+        lanes = Lanes(standing)
+        opening, bounding = lanes.opening(), lanes.bounding()
+        if len(standing.instance.option_task) <= _MOST_OPTIONS_INLINE:
+            self._drive(standing, opening)
+            self._drive(standing, bounding, self.tuning.inline_work)
+        if self._is_over(standing):
+            return
+        with ThreadPoolExecutor(2, "fogcut-auto") as threads:
+            try:
+                for stage in ((opening,), (bounding, lanes.improving())):
+                    jobs = [threads.submit(self._drive, standing, lane) for lane in stage]
+                    while not (ended := wait(jobs, _POLL_S, FIRST_COMPLETED).done) and not self._is_over(standing):
+                        report()
+                    for job in ended:
+                        job.result()
+                    if self._is_over(standing):
+                        break
+            finally:
+                standing.give_up()
+
+    def _drive(self, standing: Standing, lane: Lane, work: float = math.inf) -> None:
+        while work > 0 and not self._is_over(standing) and (done := next(lane, None)) is not None:
+            work -= done + 1
+
+    def _is_over(self, standing: Standing) -> bool:
+        return standing.is_over or self.interrupt.is_set()

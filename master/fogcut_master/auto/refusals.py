@@ -1,0 +1,41 @@
+"""What to do when a node refuses tasks that fit the capacity it announced."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+
+from fogcut_master.run import Refusal
+from fogcut_model.load import load_of
+from fogcut_model.problem import Problem
+
+_FIRST_MARGIN = 1e-3
+_MARGIN_GROWTH = 4
+
+
+class Caution:
+    """Plans as if such a node were just too small for what it refused, and smaller with each refusal.
+
+    That is a guess, so a search of the cautious problem gives plans but no bounds.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._refusals: Counter[int] = Counter()
+        self._share: dict[int, float] = {}
+
+    def heed(self, refusals: Iterable[Refusal]) -> Problem:
+        for refusal in refusals:
+            margin = min(1.0, _FIRST_MARGIN * _MARGIN_GROWTH ** self._refusals[refusal.node])
+            load = load_of(option.size for option in refusal.subset)
+            self._share[refusal.node] = min(load, self._share.get(refusal.node, 1.0)) * (1 - margin)
+            self._refusals[refusal.node] += 1
+        nodes = list(self._problem.nodes)
+        for index, share in self._share.items():
+            up, down, cpu = nodes[index].capacity
+            nodes[index] = nodes[index].with_capacity((up * share, down * share, cpu * share))
+        return replace(self._problem, nodes=tuple(nodes))
+
+    @property
+    def closed(self) -> set[int]:
+        """The nodes that are to get nothing, not even a task of no size."""
+        return {node for node, share in self._share.items() if share == 0}

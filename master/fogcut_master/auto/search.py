@@ -1,0 +1,81 @@
+"""One instance inside the kernels, with the best plan known for it. Any thread may call any method."""
+
+import ctypes
+from types import TracebackType
+from typing import Self
+
+import numpy as np
+
+from fogcut_master.auto.arrays import Floats, Places
+from fogcut_master.auto.instance import Instance
+from fogcut_master.auto.library import Limits, Reach, kernels
+
+
+class Search:
+    def __init__(self, instance: Instance) -> None:
+        self.instance = instance
+        self._kernels = kernels()
+        arrays = (
+            np.ascontiguousarray(instance.option_task, np.int32),
+            np.ascontiguousarray(instance.option_group, np.int32),
+            np.ascontiguousarray(instance.option_cost, np.float64),
+            np.ascontiguousarray(instance.option_root, np.float64),
+            np.ascontiguousarray(instance.fallback_cost, np.float64),
+            np.ascontiguousarray(instance.copies, np.int32),
+        )
+        counts = (len(instance.tasks), len(instance.copies), len(instance.option_task))
+        self._handle = self._kernels.search_open(*counts, *(array.ctypes.data for array in arrays))
+        if not self._handle:
+            raise MemoryError
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        self._kernels.search_close(self._handle)
+
+    def stop(self) -> None:
+        """End the calls under way, and all later ones, within a fraction of a millisecond."""
+        self._kernels.search_stop(self._handle, True)
+
+    @property
+    def cost(self) -> float:
+        """Of the best plan. Infinite until one places every task."""
+        return float(self._kernels.search_cost(self._handle))
+
+    def best_places(self) -> Places:
+        places = np.empty((len(self.instance.tasks), 2), dtype=np.int32)
+        self._kernels.read_plan(self._handle, places.ctypes.data)
+        return places
+
+    def mend(self, limits: Limits, places: Places, tolls: Floats | None = None) -> None:
+        """Make a plan of `places`, which may overload nodes or leave tasks out, and keep it if it is the best."""
+        self._kernels.search_mend(
+            self._handle, limits, None if tolls is None else tolls.ctypes.data, places.ctypes.data
+        )
+
+    def find_tolls(self, limits: Limits, rounds: int) -> tuple[float, Floats, Floats]:
+        """The spectral bound, its tolls by group, and its prices by task."""
+        tolls, prices = np.empty((len(self.instance.copies), 3)), np.empty(len(self.instance.tasks))
+        bound = self._kernels.search_tolls(self._handle, limits, rounds, tolls.ctypes.data, prices.ctypes.data)
+        return bound, tolls, prices
+
+    def refine_prices(
+        self, limits: Limits, prices: Floats, rounds: int, first_step: float, last_step: float
+    ) -> tuple[float, float, Floats]:
+        """The pattern bound, what it might be with no pricing cut short, and its prices."""
+        refined, estimate = prices.copy(), ctypes.c_double()
+        steps = (rounds, first_step, last_step)
+        bound = self._kernels.search_prices(self._handle, limits, *steps, refined.ctypes.data, estimate)
+        return bound, estimate.value, refined
+
+    def anneal(self, limits: Limits, tolls: Floats, prices: Floats, heat: float) -> float:
+        """Anneal from the best plan, and return the cost reached."""
+        return float(self._kernels.search_anneal(self._handle, limits, tolls.ctypes.data, prices.ctypes.data, heat))
+
+    def re_solve_parts(self, limits: Limits, prices: Floats, least_gain: float, reach: Reach) -> None:
+        self._kernels.search_parts(self._handle, limits, prices.ctypes.data, least_gain, reach)
+
+    def prove(self, limits: Limits, prices: Floats, cutoff: float, least_gain: float) -> float:
+        """Search every plan within the cutoff. Returns a bound, which is minus infinity if the search was cut short."""
+        return float(self._kernels.search_prove(self._handle, limits, prices.ctypes.data, cutoff, least_gain))

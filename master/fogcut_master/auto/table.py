@@ -1,0 +1,127 @@
+"""A problem's usable options as arrays. The equations are those of `fogcut_model.options`, a column at a time."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from fogcut_master.auto.arrays import Flags, Floats, Indexes
+from fogcut_master.auto.links import Links, list_links
+from fogcut_model.equations import local_delay_s, local_energy_j
+from fogcut_model.load import LOAD_LIMIT
+from fogcut_model.options import Assignment, Option, option_for
+from fogcut_model.problem import Problem, Task
+
+LOCAL, NOWHERE = -1, -2
+"""In place of a row."""
+
+
+@dataclass(frozen=True, slots=True)
+class Choice:
+    """An assignment, by task: its row (or LOCAL or NOWHERE), and which of the row's twin nodes it takes."""
+
+    row: Indexes
+    twin: Indexes
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    """One row for each offloading option that fits its node alone: by task, then by group, the relay second."""
+
+    groups: list[list[int]]
+    task: Indexes
+    group: Indexes
+    is_relay: Flags
+    energy_j: Floats
+    root: Floats
+    """The square roots of the three sizes."""
+    local_energy_j: Floats
+    """By task; infinite if it cannot run in time on its device."""
+    priority: Floats
+
+    def energy_of(self, choice: Choice) -> float:
+        return float(self.energy_j[choice.row[choice.row >= 0]].sum() + self.local_energy_j[choice.row == LOCAL].sum())
+
+    def rejected_by(self, choice: Choice) -> float:
+        return math.fsum(self.priority[choice.row == NOWHERE].tolist())
+
+
+def tabulate(problem: Problem, closed_nodes: Collection[int] = ()) -> Table:
+    links = list_links(problem, closed_nodes)
+    figures = [
+        (task.input_mbits, task.output_mbits, task.gigacycles, task.deadline_s, _local_energy_j(task), task.priority)
+        for task in problem.tasks
+    ]
+    tasks = np.array(figures, dtype=np.float64).reshape(-1, 6).T
+    leaders = (problem.nodes[group[0]] for group in links.groups)
+    nodes = np.array([(*n.capacity, n.tx_j_per_mbit, n.rx_j_per_mbit, n.kind == "fog") for n in leaders], np.float64)
+    nodes = nodes.reshape(-1, 6).T
+    with np.errstate(all="ignore"):
+        sizes, is_usable = _sizes(problem, links, tasks, nodes)
+        tx_j_per_mbit = np.where(np.isnan(links.tx_j_per_mbit), nodes[3][links.group], links.tx_j_per_mbit)
+        rx_j_per_mbit = np.where(np.isnan(links.rx_j_per_mbit), nodes[4][links.group], links.rx_j_per_mbit)
+        energy_j = tasks[0][links.task] * tx_j_per_mbit + tasks[1][links.task] * rx_j_per_mbit
+    usable = np.flatnonzero(is_usable)
+    link = usable >> 1
+    root = np.sqrt(sizes.reshape(-1, 3).take(usable, axis=0))
+    is_relay = (usable & 1).astype(np.bool_)
+    return Table(links.groups, links.task[link], links.group[link], is_relay, energy_j[link], root, tasks[4], tasks[5])
+
+
+def _local_energy_j(task: Task) -> float:
+    delay_s, energy_j = local_delay_s(task), local_energy_j(task)
+    return math.inf if delay_s is None or energy_j is None or delay_s > task.deadline_s * LOAD_LIMIT else energy_j
+
+
+def _sizes(problem: Problem, links: Links, tasks: Floats, nodes: Floats) -> tuple[Floats, Flags]:
+    """By link, for running on the node and for relaying through it: the sizes, and whether the option is usable."""
+    sent, received, gigacycles, deadline_s = tasks[:4]
+    sizes = np.zeros((len(links.task), 2, 3))
+    is_usable = np.zeros((len(links.task), 2), dtype=np.bool_)
+    work = [sent[links.task] / links.efficiency, received[links.task] / links.efficiency, gigacycles[links.task]]
+    capacity = [nodes[resource][links.group] for resource in range(3)]
+
+    def fill(way: int, budget_s: Floats, resources: int) -> Flags:
+        for resource in range(resources):
+            rate = budget_s * capacity[resource]
+            np.divide(work[resource], np.where(rate > 0, rate, 0.0), sizes[:, way, resource], where=work[resource] > 0)
+        return sizes[:, way, 0] + sizes[:, way, 1] + sizes[:, way, 2] < LOAD_LIMIT
+
+    is_usable[:, 0] = fill(0, deadline_s[links.task], 3)
+    if problem.cloud is not None:
+        fixed_delay_s = (sent + received) / problem.cloud.backhaul_mbps + gigacycles / problem.cloud.cpu_ghz
+        may_relay = (fixed_delay_s <= deadline_s * LOAD_LIMIT)[links.task] & (nodes[5] > 0)[links.group]
+        is_usable[:, 1] = may_relay & fill(1, (deadline_s - fixed_delay_s)[links.task], 2)
+    return sizes, is_usable
+
+
+def to_assignment(problem: Problem, table: Table, choice: Choice) -> list[Option | None]:
+    assignment: list[Option | None] = [None] * len(problem.tasks)
+    for task in np.flatnonzero(choice.row == LOCAL).tolist():
+        assignment[task] = option_for(problem, task, "local")
+    tasks = np.flatnonzero(choice.row >= 0)
+    rows = choice.row[tasks]
+    columns = (tasks, table.group[rows], choice.twin[tasks], table.is_relay[rows])
+    for task, group, twin, is_relay in zip(*(column.tolist() for column in columns), strict=True):
+        node = table.groups[group][twin]
+        assignment[task] = option_for(problem, task, "relay" if is_relay else problem.nodes[node].kind, node)
+    return assignment
+
+
+def to_choice(table: Table, assignment: Assignment) -> Choice:
+    """A task whose option is not in the table goes NOWHERE."""
+    home: dict[int | None, tuple[int, int]] = {
+        node: (group, twin) for group, nodes in enumerate(table.groups) for twin, node in enumerate(nodes)
+    }
+    row, twin = np.full(len(assignment), NOWHERE), np.zeros(len(assignment), dtype=np.intp)
+    wanted = np.full(len(assignment), -1)
+    for task, option in enumerate(assignment):
+        if option is not None and option.node in home:
+            group, twin[task] = home[option.node]
+            wanted[task] = 2 * group + (option.mode == "relay")
+        elif option is not None and math.isfinite(table.local_energy_j[task]):
+            row[task] = LOCAL
+    rows = np.flatnonzero(2 * table.group + table.is_relay == wanted[table.task])
+    row[table.task[rows]] = rows
+    return Choice(row, twin)
