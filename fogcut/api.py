@@ -7,8 +7,9 @@ from typing import Any
 from fogcut.files.read import load_plan, load_problem
 from fogcut.in_process import InProcessNodes
 from fogcut.interrupts import interruptible
+from fogcut_agent.sp1 import load_solver
 from fogcut_master.planner import make_plan
-from fogcut_master.registry import find_method
+from fogcut_master.registry import Method, MethodLike, find_method
 from fogcut_master.run import Observer
 from fogcut_master.settings import Preference, Settings
 from fogcut_model.checker import check_plan
@@ -24,7 +25,7 @@ PlanLike = Plan | Mapping[str, Any] | str | os.PathLike[str]
 def solve(
     problem: ProblemLike,
     *,
-    method: str = "auto",
+    method: MethodLike = "auto",
     time_limit_s: float | None = None,
     gap: float | None = None,
     admit: bool = False,
@@ -35,6 +36,8 @@ def solve(
 ) -> Plan:
     """Plan a problem, given as a Problem, as the dict of a problem file, or as a path.
 
+    `method` is a method's name, or your own function from problem to assignment (see `Draft`).
+
     An infeasible problem is a result, not an error: see `Plan.status`. Bad input raises InputError. Ctrl-C ends the
     search and returns what is known, with the stop reason `interrupted`.
     """
@@ -43,12 +46,17 @@ def solve(
 
 
 def solve_valid(
-    problem: Problem, method: str, settings: Settings, on_progress: Callable[[Progress], None] | None = None
+    problem: Problem,
+    method: Method | MethodLike,
+    settings: Settings,
+    on_progress: Callable[[Progress], None] | None = None,
 ) -> Plan:
     """Plan a problem that has been validated already."""
     observer = Observer(on_progress) if on_progress else None
+    found = method if isinstance(method, Method) else find_method(method)
+    load_solver(found.solver)
     with interruptible() as interrupt:
-        return make_plan(problem, find_method(method), settings, InProcessNodes(), interrupt, observer)
+        return make_plan(problem, found, settings, InProcessNodes(), interrupt, observer)
 
 
 def verify(problem: ProblemLike, plan: PlanLike) -> list[str]:

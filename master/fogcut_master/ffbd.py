@@ -1,37 +1,62 @@
 """Feasibility-finding Benders decomposition: MP0 proposes an assignment, and the nodes accept it or cut it off."""
 
+from fogcut_master.candidates import prefixed, too_large, usable_options
 from fogcut_master.mp0 import Mp0
 from fogcut_master.outcome import Outcome
+from fogcut_master.preference import with_preference
 from fogcut_master.run import Run
-from fogcut_model.load import gram_of, load_and_direction
-from fogcut_model.options import Option, energy_of
+from fogcut_model.options import Assignment, energy_of
+from fogcut_model.problem import RESOURCES
+from fogcut_model.subproblem import Solver
 
-_AXES = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+_MOST_OPTIONS = 1_000_000
 
 
 def solve_spectral(run: Run) -> Outcome:
-    candidates = []
-    for task in range(len(run.problem.tasks)):
-        if run.should_stop():
-            return Outcome(run.why_stopped)
-        candidates.append(_prefixed(run, run.options.usable(task)))
-    if not all(candidates):
+    return solve(run, "exact")
+
+
+def solve_s(run: Run) -> Outcome:
+    return solve(run, "conic")
+
+
+def solve_f(run: Run) -> Outcome:
+    return solve(run, "fast")
+
+
+def solve(run: Run, solver: Solver, warm_start: Assignment | None = None) -> Outcome:
+    """With the exact solver, cuts are spectral. With the paper's solvers, they are the paper's three kinds alone.
+
+    A warm start is MP0's first point, and from then on each round begins at the one before.
+    """
+    if outcome := too_large(run, _MOST_OPTIONS):
+        return outcome
+    usable = usable_options(run)
+    if not all(usable):
         return Outcome("proved")
+    candidates = list(map(prefixed, usable))
+    run.counts["prefixed_cuts"] += sum(len(kept) < len(every) for kept, every in zip(candidates, usable, strict=True))
     mp0 = Mp0(run, candidates)
-    for node, options in mp0.at_node.items():
-        for axis in _AXES:
-            mp0.add_direction(node, axis)
-        mp0.add_direction(node, load_and_direction(gram_of(option.size for option in options))[1])
-        run.counts.update(resource_cuts=len(_AXES), spectral_cuts=1)
+    mp0.add_first_cuts(spectral=solver == "exact")
+    run.counts["resource_cuts"] += len(RESOURCES) * len(mp0.at_node)
+    if solver == "exact":
+        run.counts["spectral_cuts"] += len(mp0.at_node)
+    if start := warm_start or run.start:
+        mp0.hint(start)
+    return with_preference(run, _go_round(run, mp0, solver, warm=warm_start is not None))
+
+
+def _go_round(run: Run, mp0: Mp0, solver: Solver, *, warm: bool) -> Outcome:
     bound_j = 0.0
     while True:
         result = mp0.solve(run.settings.gap or 0.0)
+        run.counts["master_problems"] += 1
         if result.assignment is None and result.finished:
             return Outcome("proved")
         bound_j = max(bound_j, result.lower_bound_j)
         if result.assignment is None:
             return Outcome(run.why_stopped, lower_bound_j=bound_j)
-        verdict = run.ask(result.assignment)
+        verdict = run.ask(result.assignment, solver)
         if not verdict.refusals:
             run.record(bound_j, energy_of(result.assignment))
             if not result.finished:
@@ -46,11 +71,5 @@ def solve_spectral(run: Run) -> Outcome:
             if refusal.direction is not None:
                 mp0.add_direction(refusal.node, refusal.direction)
                 run.counts["spectral_cuts"] += 1
-
-
-def _prefixed(run: Run, options: list[Option]) -> list[Option]:
-    """The paper's prefixed decision: run locally when that is in time and no dearer than every other option."""
-    if len(options) > 1 and options[0].mode == "local" and options[0].energy_j <= min(o.energy_j for o in options):
-        run.counts["prefixed_cuts"] += 1
-        return options[:1]
-    return options
+        if warm:
+            mp0.hint(result.assignment)

@@ -2,13 +2,14 @@
 
 import math
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from ortools.sat.python import cp_model
 
 from fogcut_master.run import Run
-from fogcut_model.load import LOAD_LIMIT, weight_along
+from fogcut_master.stopping import check_time
+from fogcut_model.load import LOAD_LIMIT, gram_of, load_and_direction, weight_along
 from fogcut_model.options import Assignment, Option, by_node, energy_of
 from fogcut_model.problem import Triple
 
@@ -16,6 +17,7 @@ from fogcut_model.problem import Triple
 # fits is cut off, and no bound is too high.
 _CUT_SCALE = 1 << 24
 _ENERGY_SCALE = 1 << 36
+_AXES = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,21 +29,35 @@ class Mp0Result:
 
 
 class Mp0:
+    """Building it and adding directions raise OutOfTimeError once the run should stop: both are slow when large."""
+
     def __init__(self, run: Run, candidates: Sequence[Sequence[Option]]) -> None:
         self._run = run
         self._candidates = candidates
         self.model = cp_model.CpModel()
-        self.chosen = {option: self.model.new_bool_var("") for options in candidates for option in options}
-        self.at_node = by_node(list(self.chosen))
+        self.chosen: dict[Option, cp_model.IntVar] = {}
         for options in candidates:
-            self.model.add_exactly_one(self.chosen[option] for option in options)
+            check_time(run)
+            variables = [self.model.new_bool_var("") for _ in options]
+            self.chosen.update(zip(options, variables, strict=True))
+            self.model.add_exactly_one(variables)
+        self.at_node = by_node(list(self.chosen))
         # Costs count from each task's cheapest option, which spends the digits on the differences that matter.
-        self._least_j = [min(option.energy_j for option in options) for options in candidates]
-        self._floor_j = math.fsum(self._least_j)
+        self._least_j = {options[0].task: min(option.energy_j for option in options) for options in candidates}
+        self._floor_j = math.fsum(self._least_j.values())
         self._set_objective(max((self._extra_j(option) for option in self.chosen), default=0.0))
+
+    def add_first_cuts(self, *, spectral: bool) -> None:
+        """Add the paper's three resource cuts at every node, and if asked the spectral cut of all its candidates."""
+        for node, options in self.at_node.items():
+            for axis in _AXES:
+                self.add_direction(node, axis)
+            if spectral:
+                self.add_direction(node, load_and_direction(gram_of(option.size for option in options))[1])
 
     def add_direction(self, node: int, direction: Triple) -> None:
         """Add Σ (s·u)² x ≤ 1 over every option at the node. An axis for u gives one of the paper's resource cuts."""
+        check_time(self._run)
         length = math.hypot(*direction)
         unit = (direction[0] / length, direction[1] / length, direction[2] / length)
         options = self.at_node[node]
@@ -59,6 +75,23 @@ class Mp0:
         for option in assignment:
             if option in self.chosen:
                 self.model.add_hint(self.chosen[option], True)
+
+    def limit_energy(self, most_j: float) -> None:
+        """Allow no more energy than this. No candidate may pass it alone."""
+        if most_j > self._floor_j:
+            costs = [int(self._extra_j(option) / (most_j - self._floor_j) * _ENERGY_SCALE) for option in self.chosen]
+            self.model.add(cp_model.LinearExpr.weighted_sum(list(self.chosen.values()), costs) <= _ENERGY_SCALE)
+
+    def solve_for_most(self, merit: Callable[[Option], int], at_least: int) -> tuple[list[Option] | None, bool]:
+        """Seek the most merit in place of the least energy. Returns what was found, and whether the search ended."""
+        total = cp_model.LinearExpr.weighted_sum(list(self.chosen.values()), list(map(merit, self.chosen)))
+        self.model.add(total >= at_least)
+        self.model.maximize(total)
+        solver = self.new_solver()
+        with self._run.timing_mp0():
+            status = self.run_solver(solver)
+        found = self.assignment_in(solver) if status in (cp_model.OPTIMAL, cp_model.FEASIBLE) else None
+        return found, status in (cp_model.OPTIMAL, cp_model.INFEASIBLE)
 
     def solve(self, gap: float = 0.0) -> Mp0Result:
         with self._run.timing_mp0():

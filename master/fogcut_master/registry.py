@@ -1,5 +1,6 @@
 """The methods, by name. Their modules load on first use: some take seconds to import."""
 
+import functools
 import importlib
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,6 +8,11 @@ from dataclasses import dataclass
 from fogcut_master.outcome import Outcome
 from fogcut_master.run import Run
 from fogcut_model.faults import InputError, quoted, suggestion
+from fogcut_model.problem import Problem
+from fogcut_model.subproblem import Solver, SolverMissingError
+
+MethodLike = str | Callable[[Problem], object]
+"""A built-in name, `module:function`, `file.py:function`, or a user's function itself."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,6 +22,8 @@ class Method:
     default_time_limit_s: float = 60.0
     admits: bool = False
     """Whether it can reject tasks that do not fit."""
+    solver: Solver = "exact"
+    """What the nodes must be able to run."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,19 +32,44 @@ class _Entry:
     function: str
     default_time_limit_s: float = 60.0
     admits: bool = False
+    solver: Solver = "exact"
 
 
 _BUILT_IN = {
     "auto": _Entry("fogcut_master.auto.method", "solve", default_time_limit_s=10.0, admits=True),
     "ffbd-spectral": _Entry("fogcut_master.ffbd", "solve_spectral"),
+    "ffbd-f": _Entry("fogcut_master.ffbd", "solve_f", solver="fast"),
+    "ffbd-s": _Entry("fogcut_master.ffbd", "solve_s", solver="conic"),
+    "rop-ffbd-f": _Entry("fogcut_master.paper.rop", "solve_ffbd_f", solver="fast"),
+    "rop-ffbd-s": _Entry("fogcut_master.paper.rop", "solve_ffbd_s", solver="conic"),
+    "ibba-lfc": _Entry("fogcut_master.paper.ibba", "solve_lfc"),
+    "ibba-lcf": _Entry("fogcut_master.paper.ibba", "solve_lcf"),
+    "rop": _Entry("fogcut_master.paper.rop", "solve"),
+    "wop": _Entry("fogcut_master.paper.wop", "solve"),
+    "aop": _Entry("fogcut_master.paper.aop", "solve"),
 }
 METHOD_NAMES = tuple(_BUILT_IN)
 
 
-def find_method(name: str) -> Method:
-    entry = _BUILT_IN.get(name)
+def find_method(name: MethodLike) -> Method:
+    """A user's method is imported, which runs its code: never take the name from a message."""
+    if callable(name) or (isinstance(name, str) and ":" in name):
+        return _own_method(name)
+    entry = _BUILT_IN.get(name) if isinstance(name, str) else None
     if entry is None:
-        known = ", ".join(METHOD_NAMES)
-        raise InputError(f"unknown method {quoted(name)}{suggestion(name, METHOD_NAMES) or '.'} The methods: {known}")
-    solve = getattr(importlib.import_module(entry.module), entry.function)
-    return Method(name, solve, entry.default_time_limit_s, entry.admits)
+        raise InputError(
+            f"unknown method {quoted(name)}{suggestion(str(name).lower(), METHOD_NAMES) or '.'} "
+            f"The methods: {', '.join(METHOD_NAMES)}, or your own as module:function"
+        )
+    try:
+        module = importlib.import_module(entry.module)
+    except ModuleNotFoundError as error:
+        raise SolverMissingError(f"the method {name} needs {error.name}, which is not installed") from error
+    return Method(name, getattr(module, entry.function), entry.default_time_limit_s, entry.admits, entry.solver)
+
+
+def _own_method(given: MethodLike) -> Method:
+    from fogcut_master.own_method import load_function, name_of, solve_with
+
+    name, function = (given, load_function(given)) if isinstance(given, str) else (name_of(given), given)
+    return Method(name, functools.partial(solve_with, name, function))

@@ -1,0 +1,69 @@
+"""What a user's method builds its assignment with."""
+
+from fogcut_master.hosting import Hosting
+from fogcut_master.own_assignment import read_place
+from fogcut_model.faults import InputError, quoted
+from fogcut_model.load import load_of
+from fogcut_model.misfit import least_delay_s
+from fogcut_model.options import Option, Options, energy_of
+from fogcut_model.plan import Placement
+from fogcut_model.problem import Problem, Task
+
+
+class Draft:
+    """An assignment under construction, which knows what still fits.
+
+    >>> draft = Draft(problem)
+    >>> draft.place(draft.options(problem.tasks[0])[0])
+    >>> draft.assignment
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._options = Options(problem)
+        self._task_index = {task.id: index for index, task in enumerate(problem.tasks)}
+        self._hosting = Hosting([None] * len(problem.tasks))
+
+    def options(self, task: Task | str) -> list[Placement]:
+        """Where the task could go with every deadline there still met, cheapest first.
+
+        Each has its `mode`, `node` and `energy_j`, and the `delay_s` that it would take alone. Rates come later.
+        """
+        with_room = filter(self._hosting.has_room_for, self._options.every(self._index_of(task)))
+        return [self._as_placement(option) for option in sorted(with_room, key=lambda option: option.energy_j)]
+
+    def place(self, placement: Placement) -> None:
+        """Put a task there, moving it if it had a place."""
+        self._hosting.place(read_place(self._options, self._index_of(placement.task), placement))
+
+    def remove(self, task: Task | str) -> None:
+        self._hosting.remove(self._index_of(task))
+
+    def load(self, node_id: str) -> float:
+        """How full the node is. Its tasks all meet their deadlines exactly when this is at most 1."""
+        if node_id not in self._options.node_index:
+            raise InputError(f"no node has the id {quoted(node_id)}")
+        return load_of(option.size for option in self._hosting.hosted(self._options.node_index[node_id]))
+
+    @property
+    def energy_j(self) -> float:
+        """Of the tasks placed so far."""
+        return energy_of(self._hosting.assignment)
+
+    @property
+    def assignment(self) -> dict[str, Placement | None]:
+        """What a method returns. A task without a place is rejected."""
+        pairs = zip(self._problem.tasks, self._hosting.assignment, strict=True)
+        return {task.id: None if option is None else self._as_placement(option) for task, option in pairs}
+
+    def _index_of(self, task: Task | str) -> int:
+        task_id = task.id if isinstance(task, Task) else task
+        if task_id not in self._task_index:
+            raise InputError(f"no task has the id {quoted(task_id)}")
+        return self._task_index[task_id]
+
+    def _as_placement(self, option: Option) -> Placement:
+        problem = self._problem
+        node_id = None if option.node is None else problem.nodes[option.node].id
+        delay_s = least_delay_s(problem, option)
+        return Placement(problem.tasks[option.task].id, option.mode, node_id, delay_s=delay_s, energy_j=option.energy_j)

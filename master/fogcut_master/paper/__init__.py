@@ -1,0 +1,1 @@
+"""The paper's centralized methods and its baselines."""

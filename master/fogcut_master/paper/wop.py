@@ -1,0 +1,11 @@
+"""WOP: without offloading. Every task runs on its device."""
+
+from fogcut_master.outcome import Outcome
+from fogcut_master.run import Run
+from fogcut_master.unpromised import as_baseline
+from fogcut_model.options import option_for
+
+
+def solve(run: Run) -> Outcome:
+    assignment = [option_for(run.problem, task, "local") for task in range(len(run.problem.tasks))]
+    return as_baseline(run, assignment, "it cannot run on its device, and WOP offloads nothing")

@@ -1,0 +1,113 @@
+"""The tie-break among plans of equal energy: the most local tasks, then the most on fog nodes or in the cloud."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from fogcut_master.candidates import count_options, prefixed, usable_options
+from fogcut_master.hosting import Hosting
+from fogcut_master.nodes import OutOfTimeError
+from fogcut_master.outcome import Outcome
+from fogcut_master.run import Run
+from fogcut_master.settings import Preference
+from fogcut_model.load import fits, gram_of, load_and_direction
+from fogcut_model.options import Assignment, Option, by_node, energy_of
+from fogcut_model.plan import OPTIMAL_GAP, relative_gap
+
+if TYPE_CHECKING:
+    from fogcut_master.mp0 import Mp0
+
+Merit = Callable[[Option], int]
+
+_EQUAL_ENERGY = 1 + 1e-9
+_MOST_OPTIONS = 20_000
+_GRACE_S = 0.2
+"""Single moves are cheap, so a plan that took all of the time limit still gets some."""
+
+
+def with_preference(run: Run, outcome: Outcome, default: Preference | None = None) -> Outcome:
+    """Return the outcome with the preferred assignment of no more energy. The same tasks stay rejected.
+
+    Relayed tasks count as cloud. If the assignment changes, the nodes are asked again.
+    """
+    prefer = run.settings.prefer or default
+    if prefer is None or outcome.assignment is None:
+        return outcome
+    merit = _merit(prefer, len(outcome.assignment))
+    best, proved = _after_single_moves(run, outcome.assignment, merit), False
+    optimal = relative_gap(energy_of(outcome.assignment), outcome.lower_bound_j or 0.0) <= OPTIMAL_GAP
+    if optimal and count_options(run) <= _MOST_OPTIONS:
+        with contextlib.suppress(OutOfTimeError):
+            best, proved = _search(run, best, merit)
+    if not proved:
+        note = f"Another plan of this energy may have more local or {prefer} tasks: the preference is not proved."
+        outcome = replace(outcome, notes=(*outcome.notes, note))
+    if list(best) == list(outcome.assignment or ()):
+        return outcome
+    verdict = run.ask(best)
+    if verdict.refusals:  # at a load within rounding of the limit
+        return replace(outcome, rates=run.ask(outcome.assignment or ()).rates)
+    return replace(outcome, assignment=best, rates=verdict.rates)
+
+
+def _merit(prefer: Preference, tasks: int) -> Merit:
+    """One local task outweighs any number of preferred ones."""
+    merits = {"local": tasks + 1} | ({"fog": 1} if prefer == "fog" else {"relay": 1, "cloud": 1})
+    return lambda option: merits.get(option.mode, 0)
+
+
+def _after_single_moves(run: Run, assignment: Assignment, merit: Merit) -> Assignment:
+    hosting = Hosting(assignment)
+    grace_ends_s = run.elapsed_s + _GRACE_S
+    for current in assignment:
+        if run.should_stop() and run.elapsed_s > grace_ends_s:
+            break
+        if current is None or current.mode == "local":
+            continue
+        every = run.options.every(current.task)
+        better = (option for option in every if merit(option) > merit(current) and option.energy_j <= current.energy_j)
+        if found := next(filter(hosting.has_room_for, better), None):  # local comes first
+            hosting.place(found)
+    return hosting.assignment
+
+
+def _search(run: Run, best: Assignment, merit: Merit) -> tuple[Assignment, bool]:
+    """Benders again, with the energy as a limit and the merit as the aim. The master runs the load test itself."""
+    placed = [option for option in best if option is not None]
+    most_j, reached = energy_of(placed) * _EQUAL_ENERGY, sum(map(merit, placed))
+    usable = usable_options(run)
+    candidates = _affordable([prefixed(usable[option.task]) for option in placed], most_j)
+    if reached >= sum(max(map(merit, options)) for options in candidates):
+        return best, True
+    from fogcut_master.mp0 import Mp0  # OR-Tools is slow to load, and auto needs it for nothing else
+
+    mp0 = Mp0(run, candidates)
+    mp0.limit_energy(most_j)
+    mp0.add_first_cuts(spectral=True)
+    while True:
+        found, finished = mp0.solve_for_most(merit, at_least=reached + 1)
+        run.counts["preference_problems"] += 1
+        if found is None:
+            return best, finished
+        if not _cut_off(mp0, found):
+            by_task = {option.task: option for option in found}
+            return [by_task.get(task) for task in range(len(best))], finished
+
+
+def _affordable(candidates: list[list[Option]], most_j: float) -> list[list[Option]]:
+    least_j = [min(option.energy_j for option in options) for options in candidates]
+    spare_j = max(0.0, most_j - sum(least_j))
+    pairs = zip(candidates, least_j, strict=True)
+    return [[option for option in options if option.energy_j - least <= spare_j] for options, least in pairs]
+
+
+def _cut_off(mp0: "Mp0", assignment: Assignment) -> bool:
+    """Add the cuts of each overloaded node, and say whether there was one."""
+    overloaded = False
+    for node, hosted in by_node(assignment).items():
+        if not fits(gram := gram_of(option.size for option in hosted)):
+            overloaded = True
+            mp0.forbid(hosted)
+            mp0.add_direction(node, load_and_direction(gram)[1])
+    return overloaded

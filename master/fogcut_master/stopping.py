@@ -1,0 +1,51 @@
+"""Holds slow work to a run's time limit and to Ctrl-C."""
+
+import contextvars
+import ctypes
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import TypeVar
+
+from fogcut_master.nodes import OutOfTimeError
+from fogcut_master.run import Run
+
+Result = TypeVar("Result")
+
+_POLL_S = 0.02
+
+
+class _Abandoned(BaseException):
+    """Not an Exception, so that the abandoned code's own handlers let it through."""
+
+
+def check_time(run: Run) -> None:
+    if run.should_stop():
+        raise OutOfTimeError
+
+
+def call_in_time(run: Run, work: Callable[[], Result], keep_s: float = 0.0) -> Result:
+    """Do work that does not watch the clock. Raises OutOfTimeError when only `keep_s` of the run is left.
+
+    The work has a thread of its own, which is then abandoned. It ends at its next line of Python.
+    """
+    result: Future[Result] = Future()
+
+    def attempt() -> None:
+        try:
+            result.set_result(work())
+        except BaseException as error:
+            if not result.done():
+                result.set_exception(error)
+
+    thread = threading.Thread(target=contextvars.copy_context().run, args=(attempt,), daemon=True)
+    thread.start()
+    try:
+        while thread.is_alive() and run.remaining_s > keep_s:
+            thread.join(_POLL_S)
+        if result.done():
+            return result.result()
+        raise OutOfTimeError
+    finally:
+        if not result.done():
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident or 0), ctypes.py_object(_Abandoned))

@@ -1,0 +1,26 @@
+"""Rates for an assignment that promises nothing: a baseline's, or that of a user's function."""
+
+from fogcut_master.outcome import Outcome, StopReason
+from fogcut_master.run import Run
+from fogcut_model.options import Assignment
+from fogcut_model.subproblem import Solver
+
+NO_WAY = "neither its device nor any node in its reach can finish it"
+
+
+def as_baseline(
+    run: Run,
+    assignment: Assignment,
+    why_rejected: str,
+    *,
+    solver: Solver = "exact",
+    notes: tuple[str, ...] = (),
+    stop_reason: StopReason = "finished",
+) -> Outcome:
+    """A node that cannot meet all its deadlines gives the rates of least total delay, so that some tasks still do."""
+    verdict = run.ask(assignment, solver)
+    rates = verdict.rates
+    if verdict.refusals:
+        rates = run.ask(assignment, "min-delay").rates | rates
+    reasons = {task: why_rejected for task, option in enumerate(assignment) if option is None}
+    return Outcome(stop_reason, assignment, rates, baseline=True, notes=notes)
