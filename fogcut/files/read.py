@@ -1,29 +1,41 @@
 """Reads problems and plans from files."""
 
-import json
 import os
-from pathlib import Path
+import warnings
+from collections.abc import Mapping
+from typing import Any
 
+from fogcut.files.assemble import assemble_mapping, assemble_problem
+from fogcut.files.decoding import decode
+from fogcut.files.json_text import parse_json
+from fogcut.files.reading import Inputs, Reading
+from fogcut.files.source import read_bytes, source_name
 from fogcut_model.faults import InputError
 from fogcut_model.plan import Plan
 from fogcut_model.plan_document import plan_from_document
 from fogcut_model.problem import Problem
-from fogcut_model.problem_document import problem_from_document
 
 
 def load_problem(path: str | os.PathLike[str]) -> Problem:
-    """Read and validate a problem file. Raises InputError with every fault in it."""
-    return problem_from_document(read_document(path), os.fspath(path))
+    """Read and validate a problem in JSON, YAML or xlsx. Raises InputError with every fault in it."""
+    return assemble_problem(Inputs(os.fspath(path)), _warn)
+
+
+def problem_from_mapping(given: Mapping[str, Any]) -> Problem:
+    """Validate what a JSON problem file would hold, with its defaults, profiles and units."""
+    return assemble_mapping(given, _warn)
 
 
 def load_plan(path: str | os.PathLike[str]) -> Plan:
-    return plan_from_document(read_document(path), os.fspath(path))
+    """Read a plan file. Whether the plan is valid for a problem is for `verify` to say."""
+    source, reading = source_name(os.fspath(path)), Reading(Inputs(), _warn)
+    document = parse_json(decode(read_bytes(os.fspath(path)), source)[0], source, reading)
+    if reading.faults:
+        raise InputError(reading.faults, source)
+    if isinstance(document, dict) and "tasks" in document and "status" not in document:
+        raise InputError("is a problem, where a plan is expected", source)
+    return plan_from_document(document, source)
 
 
-def read_document(path: str | os.PathLike[str]) -> object:
-    try:
-        return json.loads(Path(path).read_bytes())
-    except OSError as error:
-        raise InputError(error.strerror or str(error), os.fspath(path)) from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid JSON: {error}", os.fspath(path)) from None
+def _warn(text: str) -> None:
+    warnings.warn(text, stacklevel=2)

@@ -6,19 +6,36 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 Place = tuple[str | int, ...]
-"""Keys and list positions from the top of a document, or a single phrase such as "row 3, column B"."""
+"""Keys and list positions from the top of a document, or a single phrase such as "row 3, column B".
 
-_SHOWN_FAULTS = 100
+A last step that begins with " (" is an aid to finding the place, such as a task's id.
+"""
+
+SHOWN_FAULTS = 100
+MAX_FAULTS = 10_000
+"""Readers stop looking here, so that a file of nothing but faults cannot fill the memory."""
 
 
 @dataclass(frozen=True, slots=True)
 class Fault:
     place: Place
     cause: str
+    source: str | None = None
+    """The file or flag, where a problem is made of several."""
 
     def __str__(self) -> str:
-        steps = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in self.place)
+        steps = "".join(map(_shown_step, self.place))
         return f"{steps.removeprefix('.')}: {self.cause}" if steps else self.cause
+
+    def with_source(self, otherwise: str | None = None) -> str:
+        source = self.source or otherwise
+        return f"{printable(source)}: {self}" if source else str(self)
+
+
+def _shown_step(step: str | int) -> str:
+    if isinstance(step, int):
+        return f"[{step}]"
+    return printable(step[:300] if step.startswith(" (") else f".{step[:300]}")
 
 
 class InputError(ValueError):
@@ -27,16 +44,21 @@ class InputError(ValueError):
     def __init__(self, faults: str | Sequence[Fault], source: str | None = None) -> None:
         self.faults = (Fault((), faults),) if isinstance(faults, str) else tuple(faults)
         self.source = source
-        prefix = f"{source}: " if source else ""
-        lines = [f"{prefix}{fault}" for fault in self.faults[:_SHOWN_FAULTS]]
-        if len(self.faults) > _SHOWN_FAULTS:
-            lines.append(f"{prefix}and {len(self.faults) - _SHOWN_FAULTS} more faults")
+        lines = [fault.with_source(source) for fault in self.faults[:SHOWN_FAULTS]]
+        if len(self.faults) > SHOWN_FAULTS:
+            at_least = "at least " * (len(self.faults) >= MAX_FAULTS)
+            lines.append(
+                Fault((), f"and {at_least}{len(self.faults) - SHOWN_FAULTS:,} more faults").with_source(source)
+            )
         super().__init__("\n".join(lines))
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.faults, self.source)
 
-def suggestion(name: str, known: Iterable[str]) -> str:
+
+def suggestion(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     """Return '; did you mean "x"?' when a known name is near, else nothing."""
-    near = difflib.get_close_matches(name[:100], list(known), n=1)
+    near = difflib.get_close_matches(name[:100], list(known), n=1, cutoff=cutoff)
     return f"; did you mean {quoted(near[0])}?" if near else ""
 
 
@@ -46,7 +68,7 @@ def quoted(value: object) -> str:
         return "an object" if isinstance(value, dict) else "a list"
     if isinstance(value, int) and abs(value) > 1e40:
         return "a huge number"
-    text = json.dumps(value, ensure_ascii=False, default=str)
+    text = json.dumps(value[:100] if isinstance(value, str) else value, ensure_ascii=False, default=str)
     return printable(text if len(text) <= 80 else text[:76] + "...")
 
 

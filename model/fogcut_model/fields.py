@@ -5,11 +5,12 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from fogcut_model.faults import Fault, Place, quoted, suggestion
+from fogcut_model.faults import MAX_FAULTS, SHOWN_FAULTS, Fault, Place, quoted, suggestion
 
 # Between these, no product or quotient in the equations overflows or vanishes.
 SMALLEST, LARGEST = 1e-18, 1e18
 MAX_ID_LENGTH = 256
+_LONGEST_HINTED_NAME, _MOST_COMPARISONS = 48, 30_000
 
 
 class Rule(Protocol):
@@ -29,6 +30,8 @@ class Number:
     smallest: float = SMALLEST
 
     def read(self, value: object) -> float:
+        if (type(value) is float or type(value) is int) and self.least < self.smallest <= value <= self.most:
+            return float(value)
         if isinstance(value, bool) or not isinstance(value, int | float):
             raise ValueError(f"must be a number, not {quoted(value)}")
         if isinstance(value, float) and not math.isfinite(value):
@@ -88,6 +91,8 @@ def read_fields(
     pass_unknown: bool = False,
 ) -> dict[str, Any]:
     """Return the fields that are good, adding a fault for each that is not. A null counts as absent."""
+    if len(faults) >= MAX_FAULTS:
+        return {}
     if not isinstance(document, dict):
         faults.append(Fault(place, f"must be an object, not {quoted(document)}"))
         return {}
@@ -95,24 +100,23 @@ def read_fields(
     for name, value in document.items():
         rule = rules.get(name)
         if rule is None:
-            if not pass_unknown:
+            if not pass_unknown and len(faults) < MAX_FAULTS:
                 faults.append(Fault(place, f"unknown field {quoted(name)}{hint(str(name), rules, faults)}"))
         elif value is not None:
             try:
                 values[name] = rule.read(value)
             except ValueError as error:
                 faults.append(Fault((*place, name), str(error)))
-    faults.extend(
-        Fault(place, f'missing field "{name}"')
-        for name, rule in rules.items()
-        if name not in values and rule.required and document.get(name) is None
-    )
+    for name, rule in rules.items():
+        if rule.required and name not in values and document.get(name) is None:
+            faults.append(Fault(place, f'missing field "{name}"'))
     return values
 
 
 def hint(name: str, known: Collection[str], faults: list[Fault]) -> str:
     """Suggest a near name for the first faults only: the search is slow, and later faults are not shown."""
-    return suggestion(name, known) if len(faults) < 100 else ""
+    affordable = len(name) <= _LONGEST_HINTED_NAME and (len(faults) + 1) * len(known) <= _MOST_COMPARISONS
+    return suggestion(name, known) if affordable and len(faults) < SHOWN_FAULTS else ""
 
 
 def check_version(values: Mapping[str, Any], newest: int, faults: list[Fault]) -> None:

@@ -3,7 +3,7 @@
 import math
 from typing import Any, get_args
 
-from fogcut_model.faults import Fault, InputError
+from fogcut_model.faults import Fault, InputError, quoted
 from fogcut_model.fields import Number, OfType, Rule, Text, check_version, read_fields
 from fogcut_model.plan import Mode, Placement, Plan, Progress, Status
 
@@ -78,6 +78,10 @@ def plan_from_document(document: object, source: str | None = None) -> Plan:
         ]
         for name, rules in (("placements", _PLACEMENT_FIELDS), ("history", _PROGRESS_FIELDS))
     }
+    for name, count in values.get("counts", {}).items():
+        if type(count) is not int:
+            faults.append(Fault(("counts", str(name)), f"must be a whole number, not {quoted(count)}"))
+            break
     if faults:
         raise InputError(faults, source)
     return Plan(

@@ -3,8 +3,9 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from fogcut_model.faults import Fault, InputError, Place, quoted
+from fogcut_model.faults import MAX_FAULTS, Fault, InputError, Place, quoted
 from fogcut_model.fields import Number, OfType, Rule, Text, check_version, hint, read_fields
+from fogcut_model.limits import size_faults
 from fogcut_model.problem import PLAIN_LINK, Cloud, Link, Node, Problem, Task
 
 PROBLEM_VERSION = 1
@@ -50,18 +51,26 @@ PROBLEM_FIELDS: dict[str, Rule] = {
 }
 
 
-def problem_from_document(document: object, source: str | None = None) -> Problem:
-    """Validate a document. Raises InputError with every fault in it."""
+def problem_from_document(
+    document: object, source: str | None = None, *, any_node: bool = False, links_to_come: bool = False
+) -> Problem:
+    """Validate a document. Raises InputError with every fault in it.
+
+    With `any_node`, links may name nodes that it does not list. With `links_to_come`, the caller will give links to
+    the tasks that have none, and count their pairs.
+    """
     faults: list[Fault] = []
     top = read_fields(document, PROBLEM_FIELDS, (), faults)
     version_faults: list[Fault] = []
     check_version(top, PROBLEM_VERSION, version_faults)
     if version_faults:  # the other faults of an unknown version mean nothing
         raise InputError(version_faults, source)
+    if too_large := size_faults(top.get("tasks"), top.get("nodes"), links_to_come=links_to_come):
+        raise InputError(too_large, source)
     cloud = read_fields(top["cloud"], CLOUD_FIELDS, ("cloud",), faults) if "cloud" in top else None
     nodes = [read_fields(node, NODE_FIELDS, ("nodes", at), faults) for at, node in enumerate(top.get("nodes", ()))]
     node_ids = _unique_ids(nodes, "nodes", faults)
-    tasks = _read_tasks(top.get("tasks", []), node_ids if "nodes" in top else None, faults)
+    tasks = _read_tasks(top.get("tasks", []), node_ids if "nodes" in top and not any_node else None, faults)
     if faults:
         raise InputError(faults, source)
     return Problem(tasks, tuple(Node(**node) for node in nodes), Cloud(**cloud) if cloud else None)
@@ -69,8 +78,8 @@ def problem_from_document(document: object, source: str | None = None) -> Proble
 
 def tasks_from_documents(documents: list[Any], source: str | None = None) -> tuple[Task, ...]:
     """Validate tasks whose nodes are not known yet, so their links may name any node."""
-    faults: list[Fault] = []
-    tasks = _read_tasks(documents, None, faults)
+    faults = size_faults(documents, None)
+    tasks = () if faults else _read_tasks(documents, None, faults)
     if faults:
         raise InputError(faults, source)
     return tasks
@@ -128,14 +137,20 @@ def _read_links(
 ) -> dict[str, Link]:
     links = {}
     for node_id, document in documents.items():
-        if not isinstance(node_id, str):
-            faults.append(Fault(place, f"a node's id must be text in quotes, not {quoted(node_id)}"))
-            continue
-        if node_ids is not None and node_id not in node_ids:
-            faults.append(
-                Fault((*place, node_id), f"no node has the id {quoted(node_id)}{hint(node_id, node_ids, faults)}")
-            )
-        values = {} if document is None else read_fields(document, LINK_FIELDS, (*place, node_id), faults)
+        if len(faults) >= MAX_FAULTS:
+            break
+        if node_ids is None or node_id not in node_ids:
+            try:
+                NODE_FIELDS["id"].read(node_id)
+            except ValueError as error:
+                faults.append(Fault(place, f"a node's id {error}"))
+                continue
+            if node_ids is not None:
+                cause = f"no node has the id {quoted(node_id)}{hint(node_id, node_ids, faults)}"
+                faults.append(Fault((*place, node_id), cause))
+        values = (
+            {} if document is None or document == {} else read_fields(document, LINK_FIELDS, (*place, node_id), faults)
+        )
         links[node_id] = Link(**values) if values else PLAIN_LINK
     return links
 

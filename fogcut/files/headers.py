@@ -1,0 +1,152 @@
+"""Which field a column's header names, and in what unit."""
+
+import difflib
+import functools
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Literal
+
+from fogcut.files.units import ONE, QUANTITIES, AmbiguousUnitError, unit_factor, unknown_unit
+from fogcut_model.problem_document import CLOUD_FIELDS, LINK_FIELDS, NODE_FIELDS, TASK_FIELDS
+
+Section = Literal["tasks", "nodes", "links", "cloud", "defaults", "profiles"]
+
+SHARED_RULES = {
+    name: rule
+    for name, rule in (TASK_FIELDS | NODE_FIELDS).items()
+    if name not in ("id", "links", "latitude", "longitude")
+}
+"""The fields that defaults and profiles can give. No name is both a task's and a node's."""
+
+FIELDS: dict[Section, tuple[str, ...]] = {
+    "tasks": (*TASK_FIELDS, "profile"),
+    "nodes": (*NODE_FIELDS, "profile"),
+    "links": ("task", "node", *LINK_FIELDS),
+    "cloud": tuple(CLOUD_FIELDS),
+    "defaults": (*SHARED_RULES, "profile"),
+    "profiles": ("id", *SHARED_RULES),
+}
+# In small letters, without separators. Where a table has several names for an id, the earliest here is the id.
+_ID_NAMES = {"tasks": "id taskid task taskname name", "nodes": "id nodeid siteid node site nodename sitename name"}
+_NAMES = {
+    "id": "id profile name",
+    "task": "task taskid taskname",
+    "node": "node nodeid siteid site nodename",
+    "input_mbytes": "input inputsize inputdata",
+    "output_mbytes": "output outputsize outputdata",
+    "gigacycles": "work cycles cpucycles",
+    "deadline_s": "deadline",
+    "device_cpu_ghz": "devicecpu",
+    "device_j_per_gigacycle": "device deviceenergy",
+    "uplink_mbps": "uplink uplinkrate",
+    "downlink_mbps": "downlink downlinkrate",
+    "backhaul_mbps": "backhaul",
+    "cpu_ghz": "cpu cloudcpu",
+    "tx_j_per_mbit": "tx txenergy",
+    "rx_j_per_mbit": "rx rxenergy",
+    "latitude": "latitude lat",
+    "longitude": "longitude lon lng long",
+}
+_LONGEST = 80
+_SEPARATORS = re.compile(r"[\s_\-.,:*()\[\]\u200b\ufeff]+")
+_BRACKETED = re.compile(r"(.*?)[(\[](.+)[)\]]\s*")
+
+
+@dataclass(frozen=True, slots=True)
+class Header:
+    field: str
+    factor: Decimal | None = None
+    """The header's unit. None when each value must bring its own."""
+    rank: int = 0
+    """Of two columns for one field, the lower rank is read and the other is an extra column."""
+    fault: str | None = None
+
+
+_WITHOUT_UNIT, _WITH_BAD_UNIT = 1, 2
+
+
+def squashed(text: str) -> str:
+    return _SEPARATORS.sub("", unicodedata.normalize("NFKC", text))
+
+
+def _names(field: str, section: Section) -> list[str]:
+    return ((field == "id" and _ID_NAMES.get(section)) or _NAMES.get(field, field)).split()
+
+
+def read_header(text: str, section: Section) -> Header | None:
+    return _read_header(text, section) if len(text) <= _LONGEST else None
+
+
+@functools.lru_cache(maxsize=4096)
+def _read_header(text: str, section: Section) -> Header | None:
+    word = squashed(text).lstrip("#")
+    for field in FIELDS[section]:
+        names = _names(field, section)
+        if field not in QUANTITIES:
+            if word.lower() in names:
+                return Header(field, rank=names.index(word.lower()))
+        elif header := _number_header(text, word, field, names):
+            return header
+    return None
+
+
+def _number_header(text: str, word: str, field: str, names: list[str]) -> Header | None:
+    needs_unit = bool(QUANTITIES[field].examples)
+    is_plural = text.strip().lower() == "deadlines" and not text.strip().endswith("eS")
+    if word.lower() in names or (is_plural and field == "deadline_s"):
+        if needs_unit:
+            # Alone, "device" more likely names a phone than its energy.
+            return None if word.lower() == "device" else Header(field, rank=_WITHOUT_UNIT)
+        return Header(field, ONE, rank=names.index(word.lower()))
+    units = [word[len(name) :] for name in names if word.lower().startswith(name)]
+    units += [unit[2:] for unit in units if unit.lower().startswith("in")]
+    if field == "gigacycles":
+        units.append(word[3:] if word.lower().startswith("cpu") else word)
+        units += [f"{unit}cycles" for unit in units if unit and word.lower().startswith(("cycles", "cpucycles"))]
+    try:
+        for unit in units:
+            if (factor := unit_factor(field, unit)) is not None:
+                return Header(field, factor)
+    except AmbiguousUnitError as error:
+        return Header(field, rank=_WITH_BAD_UNIT, fault=str(error))
+    if needs_unit and (match := _BRACKETED.fullmatch(text)):
+        name = squashed(match[1]).lower()
+        if name == squashed(field):  # the unit twice, as in "deadline_s (ms)"
+            return _repeated_unit(field, match[2])
+        if name in names and name != "device":
+            return Header(field, rank=_WITH_BAD_UNIT, fault=unknown_unit(field, match[2]))
+    return None
+
+
+def _repeated_unit(field: str, unit: str) -> Header:
+    try:
+        if unit_factor(field, unit) == ONE:
+            return Header(field, ONE)
+    except AmbiguousUnitError:
+        pass
+    return Header(field, rank=_WITH_BAD_UNIT, fault=f"the brackets do not repeat the unit that {field} has in its name")
+
+
+def nearest_field(text: str, fields: Iterable[str], section: Section) -> str | None:
+    """Return the field that an unknown header may be a misspelling of."""
+    bare = match[1] if (match := _BRACKETED.fullmatch(text[:_LONGEST])) else text[:_LONGEST]
+    words = {squashed(text[:_LONGEST]).lower(), squashed(bare).lower()}
+    best, best_likeness = None, 0.74
+    for field in fields:
+        for name in (squashed(field), *_names(field, section)):
+            for word in words:
+                if min(len(word), len(name)) < 3:
+                    continue
+                likeness = difflib.SequenceMatcher(None, word, name).ratio()
+                if (
+                    name != "device"
+                    and word != "device"
+                    and (name.startswith(word) or (len(name) > 5 and name in word))
+                ):
+                    likeness = max(likeness, 0.75)
+                if likeness > best_likeness and word != "device":
+                    best, best_likeness = field, likeness
+    return best

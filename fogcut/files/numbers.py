@@ -1,0 +1,85 @@
+"""Numbers as people type them: with a unit, a decimal comma, or marks between thousands."""
+
+import math
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+
+from fogcut.files.reading import DecimalMark
+from fogcut.files.units import ARITHMETIC, ONE, QUANTITIES, unit_factor, unknown_unit
+from fogcut_model.faults import quoted
+
+_LONGEST = 100
+_PLAIN = re.compile(r"-?(?:[0-9]+|0\.[0-9]+|[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,}))")
+_TYPED = re.compile(r"([+-]?)([0-9.,](?:[0-9.,]|[ '_](?=[0-9]))*)([eE][+-]?[0-9]+)?\s*(.*)", re.DOTALL)
+_LOOKALIKES = str.maketrans({"\u2212": "-", "\u2019": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_BY_MARK = {
+    ".": re.compile(r"(?:[0-9]*|[1-9][0-9]{0,2}([, '_])[0-9]{3}(?:\1[0-9]{3})*)(?:\.[0-9]*)?"),
+    ",": re.compile(r"(?:[0-9]*|[1-9][0-9]{0,2}([. '_])[0-9]{3}(?:\1[0-9]{3})*)(?:,[0-9]+)?"),
+}
+_NOT_FINITE = re.compile(r"[+-]?\.?(nan|inf|infinity|∞)", re.IGNORECASE)
+
+
+class NoUnitError(ValueError):
+    """Neither the value nor its header says what the number counts."""
+
+
+def _readings(digits: str) -> dict[str, str]:
+    """The digits as Python writes them, for each decimal mark under which they make a number."""
+    if not digits.strip(".,"):
+        return {}
+    return {
+        mark: re.sub(f"[^0-9{mark}]", "", digits).replace(",", ".")
+        for mark, pattern in _BY_MARK.items()
+        if pattern.fullmatch(digits)
+    }
+
+
+def decimal_marks_shown(texts: Iterable[str]) -> set[str]:
+    """Return the decimal marks that some of the texts cannot be read without."""
+    shown: set[str] = set()
+    for text in texts:
+        if _PLAIN.fullmatch(text):
+            if "." in text:
+                shown.add(".")
+        elif len(text) <= _LONGEST and (match := _TYPED.fullmatch(text.translate(_LOOKALIKES))):
+            readings = _readings(match[2])
+            if len(readings) == 1:
+                shown.update(readings)
+    return shown
+
+
+def has_unit(text: str) -> bool:
+    match = _TYPED.fullmatch(text.strip()[:_LONGEST].translate(_LOOKALIKES))
+    return bool(match and match[4])
+
+
+def read_number(text: str, field: str, factor: Decimal | None, mark: DecimalMark | None = None) -> float:
+    """Return the number in the field's unit, or raise ValueError with the cause.
+
+    `factor` is the header's unit, which a unit in the text overrides. `mark` settles a number such as 1,234.
+    """
+    if factor == ONE and len(text) <= _LONGEST and _PLAIN.fullmatch(text):
+        return float(text)
+    match = _TYPED.fullmatch(text.strip().translate(_LOOKALIKES)) if len(text) <= _LONGEST else None
+    readings = _readings(match[2]) if match else {}
+    if match is None or not readings or (match[4] and not (match[4][0].isalpha() or match[4][0] in "%°")):
+        raise ValueError(f"must be a {'finite ' * bool(_NOT_FINITE.fullmatch(text))}number, not {quoted(text)}")
+    sign, _, exponent, unit = match.groups("")
+    if len(set(readings.values())) > 1:
+        if mark is None:
+            small, large = sorted(readings.values(), key=float)
+            raise ValueError(
+                f"{quoted(text)} could be {float(small):g} or {large}; "
+                "write it without a mark between thousands, or give --decimal point or --decimal comma"
+            )
+        readings = {mark: readings[mark]}
+    if unit and (factor := unit_factor(field, unit)) is None:
+        raise ValueError(unknown_unit(field, unit))
+    if factor is None:
+        raise NoUnitError(f"{quoted(text)} needs a unit, such as {QUANTITIES[field].examples}")
+    digits = next(iter(readings.values()))
+    number = float(ARITHMETIC.multiply(ARITHMETIC.create_decimal(sign + digits + exponent), factor))
+    if not math.isfinite(number) or (number == 0 and digits.strip("0.")):
+        raise ValueError(f"{quoted(text)} is too {'small' if number == 0 else 'large'} to compute with")
+    return number

@@ -1,0 +1,144 @@
+"""Turns a sheet into records with the fields and units of a problem file, and remembers where each came from."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from fogcut.files.columns import Column, read_columns, with_units_from
+from fogcut.files.headers import FIELDS, Section
+from fogcut.files.numbers import NoUnitError, decimal_marks_shown, read_number
+from fogcut.files.reading import STAND_IN, DecimalMark, Reading, Spot
+from fogcut.files.sheet import ROWS_SEARCHED_FOR_HEADER, Row, Sheet, StoredNumber, UnreadableCell, find_header
+from fogcut.files.units import QUANTITIES, unit_factor
+from fogcut_model.faults import quoted
+from fogcut_model.limits import MAX_NODES, MAX_PAIRS, MAX_TASKS, over_the_limit
+
+_MEANS_EMPTY = {"-", "–", "—", "n/a", "na", "null", "none"}
+_ROW_LIMITS = {"tasks": ("tasks", MAX_TASKS), "nodes": ("nodes", MAX_NODES), "links": ("task-node pairs", MAX_PAIRS)}
+_TOTALS = ("total", "totals", "sum", "grand total", "average")
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    sheet: Sheet
+    header_row: int
+    columns: dict[str, Column]
+    records: list[dict[str, Any]]
+    row_numbers: list[int]
+
+    def spot(self, index: int | None = None, field: str | None = None) -> Spot:
+        """The place of a record's field. Without an index, the header's."""
+        row = self.header_row if index is None else self.row_numbers[index]
+        column = self.columns.get(field or "")
+        return self.sheet.spot(row, column.position, column.title) if column else self.sheet.spot(row)
+
+
+def read_table(sheet: Sheet, section: Section, reading: Reading) -> Table:
+    rows = iter(sheet.rows)
+    first_rows = list(itertools.islice(rows, ROWS_SEARCHED_FOR_HEADER + 1))
+    position, fields_named = find_header(first_rows[:ROWS_SEARCHED_FOR_HEADER], section)
+    if not fields_named:
+        raise sheet.spot().error(
+            f"no row is a header for {section}, with columns such as {', '.join(FIELDS[section][:5])}"
+        )
+    titles, below = first_rows[position], first_rows[position + 1 :]
+    columns = read_columns(sheet, titles, section, reading)
+    if below and (with_units := with_units_from(below[0], columns)):
+        columns, below = with_units, below[1:]
+    noun, most = _ROW_LIMITS.get(section, (section, MAX_NODES))
+    body = list(itertools.islice(_data_rows(itertools.chain(below, rows), titles, columns), most + 1))
+    if len(body) > most:
+        raise sheet.spot().error(over_the_limit(noun, most))
+    body = _aligned(body, titles, sheet, reading)
+    table = Table(sheet, titles.number, columns, [{} for _ in body], [row.number for row in body])
+    mark = reading.inputs.decimal_mark or _decimal_mark(body, table)
+    for field, column in columns.items():
+        cells = ((index, row.cells[column.position]) for index, row in enumerate(body) if column.position in row.cells)
+        _read_column(table, field, cells, mark, reading)
+    if body and str(table.records[-1].get("id")).lower().rstrip(":") in _TOTALS:
+        reading.warn(table.spot(len(body) - 1, "id"), f"this row is read as one of the {section}; is it a total?")
+    return table
+
+
+def _data_rows(rows: Iterable[Row], titles: Row, columns: dict[str, Column]) -> Iterator[Row]:
+    positions = {column.position for column in columns.values()}
+    for row in rows:
+        if row.cells == titles.cells or positions.isdisjoint(row.cells):
+            continue
+        if len(row.cells) > 1 or len(positions) == 1 or not next(iter(row.cells.values())).startswith("# "):
+            yield row
+
+
+def _aligned(body: list[Row], titles: Row, sheet: Sheet, reading: Reading) -> list[Row]:
+    """Leave out, with a fault, each line whose cells an unquoted delimiter has pushed to the right."""
+    if sheet.delimiter is None or not body:
+        return body
+    # Some programs end every line but the header with a delimiter.
+    widths = Counter(row.width for row in body)
+    usual = max(titles.width, min(widths, key=lambda width: (-widths[width], width)))
+    last_title = max(titles.cells) if sheet.delimiter == "," and len(body) == 1 else titles.width - 1
+    aligned = []
+    for row in body:
+        if row.width > usual or max(row.cells) > last_title:
+            cause = f"has {row.width} cells under a header of {titles.width}"
+            reading.fault(sheet.spot(row.number), f"{cause}; a value with {quoted(sheet.delimiter)} in it needs quotes")
+        else:
+            aligned.append(row)
+    return aligned
+
+
+def _decimal_mark(body: list[Row], table: Table) -> DecimalMark | None:
+    """The mark that the table's other numbers show, for one such as 1,234 that does not show it."""
+    positions = [column.position for field, column in table.columns.items() if field in QUANTITIES]
+    typed = {cell for row in body for position in positions if type(cell := row.cells.get(position)) is str}
+    shown = decimal_marks_shown(typed)
+    if len(shown) == 1:
+        return "." if "." in shown else ","
+    # Semicolons come from places with decimal commas, where 1.234 may be a thousand and more.
+    has_commas = any("," in cell for cell in typed)
+    return None if shown or has_commas or table.sheet.delimiter == ";" else "."
+
+
+def _read_column(
+    table: Table, field: str, cells: Iterable[tuple[int, str]], mark: DecimalMark | None, reading: Reading
+) -> None:
+    column = table.columns[field]
+    is_number, unit_is_faulted = field in QUANTITIES, column.header.fault is not None
+    for index, cell in cells:
+        value: object
+        try:
+            if type(cell) is UnreadableCell:
+                raise ValueError(str(cell))
+            value = _number(cell, column, mark) if is_number else _text(cell, field)
+        except NoUnitError as error:
+            if not unit_is_faulted:
+                reading.fault(table.spot(index, field), f"{error}, in the header or beside each value")
+            value, unit_is_faulted = STAND_IN, True
+        except ValueError as error:
+            reading.fault(table.spot(index, field), str(error))
+            value = STAND_IN if is_number else {"id": f"row {table.row_numbers[index]}", "kind": "fog"}.get(field)
+        if value is not None:
+            table.records[index][field] = value
+
+
+def _number(cell: str, column: Column, mark: DecimalMark | None) -> float | None:
+    field, factor = column.header.field, column.header.factor
+    if isinstance(cell, StoredNumber):
+        if cell.shown_unit:
+            factor = unit_factor(field, cell.shown_unit) or factor
+        return read_number(cell.digits, field, factor, ".")
+    return None if cell.lower() in _MEANS_EMPTY else read_number(cell, field, factor, mark)
+
+
+def _text(cell: str, field: str) -> object:
+    if field == "links":
+        names = [] if cell.lower() == "none" else re.split("[,;|\n]", cell)
+        return dict.fromkeys(name.strip() for name in names if name.strip())
+    if field == "profile" and cell.lower() in _MEANS_EMPTY:
+        return None
+    if isinstance(cell, StoredNumber) and ("e" in cell or len(cell.lstrip("-0")) > 15):
+        raise ValueError("holds a number too long for a spreadsheet to keep; format it as text and type it again")
+    return cell.lower() if field == "kind" else str(cell)

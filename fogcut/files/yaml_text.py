@@ -1,0 +1,111 @@
+"""YAML, with limits. Every scalar stays as typed: only its field can say whether `007` is a number."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import yaml
+
+from fogcut.files.limits import MAX_ALIASED_VALUES, MAX_NESTING, MAX_VALUES, TOO_DEEP, TOO_MANY_VALUES
+from fogcut.files.loose import LinedMapping
+from fogcut.files.reading import Reading, Spot
+from fogcut_model.faults import InputError, quoted
+
+_PLAIN_TAGS = {None, "!", *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "null", "map", "seq"))}
+_MERGE_KEY = "<<"
+
+
+def parse_yaml(text: str, source: str, reading: Reading) -> object:
+    loader = yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader
+    try:
+        return _Builder(yaml.parse(text, loader), source, reading).document()
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark
+        place = (f"line {mark.line + 1}, column {mark.column + 1}",) if mark else ()
+        has_tab = mark is not None and "\t" in "".join(text.split("\n", mark.line + 1)[mark.line : mark.line + 1])
+        advice = "; indent with spaces, not tabs" if has_tab else ""
+        raise Spot(source, place).error(f"not valid YAML: {error.problem}{advice}") from None
+    except yaml.YAMLError as error:
+        raise InputError(f"not valid YAML: {str(error).splitlines()[0]}", source) from None
+    except UnicodeError:
+        raise InputError("not valid YAML: it holds a character that is not valid Unicode", source) from None
+
+
+class _Builder:
+    def __init__(self, events: Iterator[Any], source: str, reading: Reading) -> None:
+        self._events, self._source, self._reading = events, source, reading
+        self._anchors: dict[str, tuple[object, int]] = {}
+        """Each finished anchor's value, and how many values it stands for."""
+        self._values = self._aliased_values = 0
+
+    def document(self) -> object:
+        found = None
+        for event in self._events:
+            if isinstance(event, yaml.DocumentStartEvent):
+                value = self._value(next(self._events), 0)
+                if found is not None and value is not None:
+                    raise self._spot(event).error("a second YAML document begins here; a file holds one problem")
+                found = found if value is None else value
+        return found
+
+    def _value(self, event: Any, depth: int) -> object:
+        kind = type(event)
+        if kind is yaml.AliasEvent:
+            return self._aliased(event)
+        values_before = self._values
+        self._values += 1
+        if self._values > MAX_VALUES:
+            raise self._spot(event).error(TOO_MANY_VALUES)
+        if event.tag not in _PLAIN_TAGS:
+            raise self._spot(event).error(f"the YAML tag {quoted(event.tag)} means nothing in a problem")
+        value: object
+        if kind is yaml.ScalarEvent:
+            value = event.value if event.value or event.style else None
+        elif depth >= MAX_NESTING:
+            raise self._spot(event).error(TOO_DEEP)
+        elif kind is yaml.MappingStartEvent:
+            value = self._mapping(event, depth + 1)
+        else:
+            value = [self._value(inner, depth + 1) for inner in self._until(yaml.SequenceEndEvent)]
+        if event.anchor:
+            self._anchors[event.anchor] = (value, self._values - values_before)
+        return value
+
+    def _aliased(self, event: Any) -> object:
+        if event.anchor not in self._anchors:
+            raise self._spot(event).error(f"the alias {quoted(event.anchor)} names no anchor that ends before it")
+        value, size = self._anchors[event.anchor]
+        self._values += size
+        self._aliased_values += size
+        if self._aliased_values > MAX_ALIASED_VALUES:
+            raise self._spot(event).error(f"over the limit on values repeated by YAML aliases, {MAX_ALIASED_VALUES:,}")
+        return value
+
+    def _mapping(self, start: Any, depth: int) -> LinedMapping:
+        mapping = LinedMapping()
+        mapping.line = start.start_mark.line + 1
+        merged: list[Any] = []
+        for event in self._until(yaml.MappingEndEvent):
+            key, value = self._value(event, depth), self._value(next(self._events), depth)
+            if not isinstance(key, str):
+                self._reading.fault(self._spot(event), f"a key must be text, not {quoted(key)}")
+            elif key == _MERGE_KEY and not getattr(event, "style", None):
+                merged += value if isinstance(value, list) else [value]
+            elif key in mapping:
+                self._reading.fault(self._spot(event), f"duplicate key {quoted(key)}")
+            else:
+                mapping[key] = value
+        for base in merged:
+            if isinstance(base, dict):
+                mapping.update({key: value for key, value in base.items() if key not in mapping})
+            else:
+                self._reading.fault(self._spot(start), f"{_MERGE_KEY} merges mappings, not {quoted(base)}")
+        return mapping
+
+    def _until(self, end: type) -> Iterator[Any]:
+        for event in self._events:
+            if type(event) is end:
+                return
+            yield event
+
+    def _spot(self, event: Any) -> Spot:
+        return Spot(self._source, (f"line {event.start_mark.line + 1}",))
