@@ -47,7 +47,7 @@ def check_plan(problem: Problem, plan: Plan, *, allow_late: bool = False) -> lis
         node, total = problem.nodes[node_index], sum(rates)
         if not total <= node.capacity[resource] * TOLERANCE:
             faults.append(
-                f"node {quoted(node.id)} grants {total:.12g} {RESOURCES[resource]} but has {node.capacity[resource]:.12g}"
+                f"node {quoted(node.id)} grants {total:.12g} {RESOURCES[resource]} of {node.capacity[resource]:.12g}"
             )
     return faults + list(_claim_faults(plan, math.fsum(energies), math.fsum(rejected_priorities)))
 

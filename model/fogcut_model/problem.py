@@ -9,6 +9,7 @@ Triple = tuple[float, float, float]
 """One number for each resource, in the order of `RESOURCES`."""
 
 RESOURCES = ("uplink_mbps", "downlink_mbps", "cpu_ghz")
+RESOURCE_NAMES = ("uplink", "downlink", "cpu")
 BITS_PER_BYTE = 8
 
 

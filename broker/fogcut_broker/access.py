@@ -1,0 +1,102 @@
+"""How to reach a broker: its address, the site on it, and the credentials."""
+
+import ssl
+from dataclasses import dataclass, field
+from typing import Any
+from urllib.parse import urlsplit
+
+from fogcut_broker.settings import Setting, path, text
+from fogcut_broker.topics import DEFAULT_SITE
+from fogcut_model.faults import InputError, quoted
+
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
+
+ACCESS_SETTINGS = (
+    Setting("broker", str, "mqtt://127.0.0.1:1883", "URL", "mqtt://host:port, or mqtts://host:port for TLS"),
+    Setting("site", text, DEFAULT_SITE, "NAME", "sites on one broker never meet"),
+    Setting("username", str, None, "NAME", "for the broker"),
+    Setting("password", str, None, "", "", secret=True),
+    Setting("password_file", path, None, "FILE", "holds the password; or set FOGCUT_PASSWORD"),
+    Setting("ca_file", path, None, "FILE", "the authority behind the broker's certificate (default: the system's)"),
+    Setting("cert_file", path, None, "FILE", "a client certificate"),
+    Setting("key_file", path, None, "FILE", "the client certificate's key"),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Access:
+    host: str
+    port: int
+    site: str = DEFAULT_SITE
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = None
+
+    @property
+    def url(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+
+
+def open_access(
+    broker: str,
+    site: str = DEFAULT_SITE,
+    username: str | None = None,
+    password: str | None = None,
+    password_file: str | None = None,
+    ca_file: str | None = None,
+    cert_file: str | None = None,
+    key_file: str | None = None,
+) -> Access:
+    """Check the URL and read the credentials, so that a mistake in them is not mistaken for a broker that is down."""
+    scheme, host, port = _split(broker)
+    if password_file is not None:
+        password = _read_password(password_file)
+    if password is not None and username is None:
+        raise InputError("a password needs a username")
+    if scheme == "mqtt" and (ca_file or cert_file or key_file):
+        raise InputError(f"certificates were given, but {broker} is not encrypted; use mqtts://")
+    tls = _tls_context(ca_file, cert_file, key_file) if scheme == "mqtts" else None
+    return Access(host, port, site, username, password, tls)
+
+
+def access_from(values: dict[str, Any]) -> Access:
+    return open_access(**{setting.name: values[setting.name] for setting in ACCESS_SETTINGS})
+
+
+def _split(url: str) -> tuple[str, str, int]:
+    if "@" in url:  # never echo it: it may hold a password
+        raise InputError("the broker URL must not hold credentials; use --username and --password-file")
+    try:
+        parts = urlsplit(url)
+        if parts.scheme in _PORTS and parts.hostname and parts.path in ("", "/") and not parts.query:
+            parts.hostname.encode("idna")
+            return parts.scheme, parts.hostname, parts.port or _PORTS[parts.scheme]
+    except ValueError:
+        pass
+    raise InputError(f"the broker URL must look like mqtt://host:1883 or mqtts://host:8883, not {quoted(url)}")
+
+
+def _read_password(file: str) -> str:
+    try:
+        with open(file, encoding="utf-8-sig") as stream:  # noqa: PTH123
+            return stream.readline().rstrip("\r\n")
+    except OSError as error:
+        raise InputError(f"cannot read the password: {error.strerror}", file) from None
+    except UnicodeDecodeError:
+        raise InputError("the password is not UTF-8 text", file) from None
+
+
+def _tls_context(ca_file: str | None, cert_file: str | None, key_file: str | None) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=ca_file)
+    except OSError as error:
+        raise InputError(f"cannot load the authority's certificate: {error.strerror}", ca_file) from None
+    if key_file and not cert_file:
+        raise InputError("a key file needs a certificate file")
+    if cert_file:
+        try:
+            context.load_cert_chain(cert_file, key_file, password="")
+        except OSError as error:
+            raise InputError(f"cannot load the certificate and its key: {error.strerror}", cert_file) from None
+    return context

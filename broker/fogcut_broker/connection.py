@@ -1,0 +1,146 @@
+"""A connection to the broker, and the loop that makes a new one whenever it breaks.
+
+Messages go at QoS 0 on clean sessions. Every exchange is retried end to end and is safe to repeat, which also covers
+what QoS 1 cannot: a peer that crashed after the broker took the message.
+"""
+
+import asyncio
+import logging
+import random
+import secrets
+import socket
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import aiomqtt
+
+from fogcut_broker.access import Access
+from fogcut_broker.codec import decode, encode
+from fogcut_broker.exits import UnreachableError
+from fogcut_broker.logs import Log
+from fogcut_broker.messages import MESSAGE_TYPES
+from fogcut_broker.topics import Topic
+
+LONGEST_PAUSE_S = 2.0
+_KEEPALIVE_S = 5
+_CONNECT_TIMEOUT_S = 4.0
+_MAX_BACKLOG = 100_000
+
+log = Log("connection")
+_library_log = logging.getLogger("fogcut_broker.mqtt")
+_library_log.disabled = True  # it warns of every burst of publishes
+
+
+@dataclass(frozen=True, slots=True)
+class Delivery:
+    topic: Topic
+    payload: bytes
+    retained: bool
+
+    def message(self) -> Any:
+        """Decode the payload as its topic's type. Raises MessageError."""
+        return decode(self.payload, MESSAGE_TYPES[self.topic.party, self.topic.channel])
+
+
+class Connection:
+    def __init__(self, client: aiomqtt.Client) -> None:
+        self._client = client
+        self._sending: set[asyncio.Task[None]] = set()
+
+    def send(self, topic: Topic, message: object) -> None:
+        """Publish without waiting, in the order of the calls. Bytes go as they are. A status is retained."""
+        payload = message if isinstance(message, bytes) else encode(message)
+        sending = asyncio.create_task(self._publish(topic, payload, qos=0))
+        self._sending.add(sending)
+        sending.add_done_callback(self._sending.discard)
+
+    async def send_last(self, topic: Topic, message: object) -> None:
+        """Publish after everything before it, and wait briefly for the broker to have it all."""
+        await asyncio.sleep(0)
+        payload = message if isinstance(message, bytes) else encode(message)
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._publish(topic, payload, qos=1), 2)
+
+    async def deliveries(self) -> AsyncIterator[Delivery]:
+        async for message in self._client.messages:
+            topic = Topic.parse(message.topic.value)
+            # Only a status is state. Any other retained message would replay on every connection.
+            if topic is not None and (topic.channel == "status" or not message.retain):
+                yield Delivery(topic, message.payload, message.retain)
+
+    def abandon_sending(self) -> None:
+        for sending in self._sending:
+            sending.cancel()
+
+    async def _publish(self, topic: Topic, payload: bytes, qos: int) -> None:
+        with suppress(aiomqtt.MqttError):  # the reader of `deliveries` hears of a broken connection
+            await self._client.publish(str(topic), payload, qos=qos, retain=topic.channel == "status")
+
+
+@asynccontextmanager
+async def connect(
+    access: Access, subscriptions: Sequence[Topic], will: tuple[Topic, object] | None = None
+) -> AsyncIterator[Connection]:
+    """Connect once. Raises UnreachableError when that fails, or when the connection breaks later."""
+    # A new client each time, as a reused one hides why it was refused. A random id, as a twin would evict its holder.
+    client = aiomqtt.Client(
+        access.host,
+        access.port,
+        username=access.username,
+        password=access.password,
+        identifier=f"fogcut{secrets.token_hex(8)}",
+        protocol=aiomqtt.ProtocolVersion.V311,
+        will=will and aiomqtt.Will(str(will[0]), encode(will[1]), qos=0, retain=True),
+        tls_context=access.tls,
+        keepalive=_KEEPALIVE_S,
+        timeout=_CONNECT_TIMEOUT_S,
+        max_queued_incoming_messages=_MAX_BACKLOG,
+        # Without this a round trip waits twice for a delayed TCP acknowledgement, about 88 ms.
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        logger=_library_log,
+    )
+    connection = Connection(client)
+    try:
+        async with client:
+            if subscriptions:
+                await client.subscribe([(str(topic), 0) for topic in subscriptions])
+            yield connection
+    except aiomqtt.MqttError as error:
+        if (task := asyncio.current_task()) and task.cancelling():  # a failed goodbye must not undo a cancellation
+            raise asyncio.CancelledError from None
+        raise UnreachableError(f"cannot reach the broker at {access.url}: {error}") from None
+    finally:
+        connection.abandon_sending()
+        # aiomqtt leaves the socket of a timed-out attempt open, and it would come alive later with a stale will.
+        if isinstance(leftover := client._client.socket(), socket.socket):
+            with suppress(OSError):
+                socket.socket.shutdown(leftover, socket.SHUT_RDWR)
+
+
+async def keep_connected(attempt: Callable[[Callable[[], None]], Awaitable[None]], first_wait_s: float) -> None:
+    """Call `attempt` until it returns. It calls its argument once it is connected.
+
+    A broker that was never reached is given up on after `first_wait_s`: the address is probably wrong.
+    """
+    loop = asyncio.get_running_loop()
+    give_up_at = loop.time() + first_wait_s
+    pause_s, last_cause = 0.1, ""
+
+    def on_connected() -> None:
+        nonlocal give_up_at, pause_s, last_cause
+        give_up_at, pause_s, last_cause = float("inf"), 0.1, ""
+
+    while True:
+        try:
+            return await attempt(on_connected)
+        except UnreachableError as error:
+            if loop.time() + pause_s >= give_up_at:
+                raise
+            if str(error) != last_cause:
+                log.warning("reconnecting", cause=str(error))
+            last_cause = str(error)
+        # Jitter keeps a whole site from knocking at once.
+        await asyncio.sleep(pause_s * random.uniform(0.5, 1))
+        pause_s = min(2 * pause_s, LONGEST_PAUSE_S)

@@ -1,0 +1,118 @@
+"""A device's client: ask for a placement, use the grant, release it. Pure Python, like the agent."""
+
+import itertools
+import secrets
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from fogcut_broker import clock
+from fogcut_broker.access import open_access
+from fogcut_broker.codec import MessageError, decode, encode
+from fogcut_broker.device_line import DeviceLine
+from fogcut_broker.exits import UnreachableError
+from fogcut_broker.messages import DeviceRelease, Identity, Request
+from fogcut_broker.topics import DEFAULT_SITE
+from fogcut_model.fallback import longest_useful_wait_s, plan_without_site
+from fogcut_model.faults import InputError
+from fogcut_model.plan import Plan
+from fogcut_model.plan_document import plan_from_document
+from fogcut_model.problem import Task
+from fogcut_model.problem_document import task_to_document, tasks_from_documents
+
+TaskLike = Task | Mapping[str, Any]
+
+
+@dataclass(frozen=True, slots=True)
+class Reply:
+    """What a device should do with its tasks."""
+
+    plan: Plan
+    task_number: int
+    waited_s: float
+    trouble: str | None = None
+    """Why the site gave no plan. `plan` then runs each task locally if that is still in time, and rejects the rest."""
+    grants: Mapping[str, str] = field(default_factory=dict)
+    """Grant ids by task id, as a node's grant command sees them."""
+
+
+class Device:
+    """A device's way into a site.
+
+    >>> async with Device("mqtt://broker:1883", "phone-7") as device:
+    ...     reply = await device.ask(task)
+    ...     ...  # run the task where reply.plan.placements[0] says
+    ...     await device.release(reply)
+
+    `name` is the device's part of its topics, and so of the ACL. `fog_node` and `device_number` are the paper's
+    temporary identity; the default number is random, so a restarted device never meets its old answers.
+    """
+
+    def __init__(
+        self,
+        broker: str,
+        name: str,
+        *,
+        site: str = DEFAULT_SITE,
+        fog_node: str = "",
+        device_number: int | None = None,
+        username: str | None = None,
+        password: str | None = None,
+        ca_file: str | None = None,
+        cert_file: str | None = None,
+        key_file: str | None = None,
+    ) -> None:
+        if not (name and site):
+            raise InputError("a device needs a name and a site")
+        access = open_access(broker, site, username, password, None, ca_file, cert_file, key_file)
+        self._line = DeviceLine(access, name)
+        self._fog_node = fog_node
+        self._device_number = secrets.randbits(48) if device_number is None else device_number
+        self._task_numbers = itertools.count(1)
+
+    async def __aenter__(self) -> "Device":
+        """Start connecting. A broker that is down is no error: `ask` then falls back to the device."""
+        await self._line.__aenter__()
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self._line.__aexit__(*exception)
+
+    async def ask(
+        self, tasks: TaskLike | Sequence[TaskLike], *, timeout_s: float | None = None, task_number: int | None = None
+    ) -> Reply:
+        """Ask where a task, or a batch, should run. Its deadline counts from this call.
+
+        By default it waits only as long as still lets the task run locally. Asking again with the same `task_number`
+        gets the same answer and no second grant.
+        """
+        started = clock.now()
+        batch = [tasks] if isinstance(tasks, Task | Mapping) else tasks
+        documents = [task_to_document(task) if isinstance(task, Task) else task for task in batch]
+        valid = tasks_from_documents(documents)
+        identity = self._identity(next(self._task_numbers) if task_number is None else task_number)
+        try:
+            wait_s = longest_useful_wait_s(valid) if timeout_s is None else timeout_s
+            answer = await self._line.request(Request(identity, documents, clock.now() - started), wait_s)
+            if answer.refused is None:
+                plan = plan_from_document(answer.plan, "the master's answer")
+                return Reply(plan, identity.task_number, clock.now() - started, grants=answer.grants)
+            trouble = f"refused: {'; '.join(map(str, answer.refused.detail))}"
+        except UnreachableError as error:
+            trouble = str(error)
+        waited_s = clock.now() - started
+        return Reply(plan_without_site(valid, waited_s, trouble), identity.task_number, waited_s, trouble)
+
+    async def release(self, reply: Reply, tasks: Sequence[str] | None = None, *, timeout_s: float = 3.0) -> bool:
+        """Give back a reply's grants, or only those of some task ids. If this returns False, they end with their
+        deadlines instead."""
+        if not reply.grants:
+            return True
+        chosen = None if tasks is None else (tasks,) if isinstance(tasks, str) else tuple(tasks)
+        return await self._line.release(DeviceRelease(self._identity(reply.task_number), chosen), timeout_s)
+
+    def _identity(self, task_number: int) -> Identity:
+        try:
+            return decode(encode(Identity(self._fog_node, self._device_number, task_number)), Identity)
+        except MessageError as error:
+            raise InputError(f"the identity is not valid: {error}") from None

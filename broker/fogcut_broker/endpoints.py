@@ -1,0 +1,69 @@
+"""A service's HTTP side: /metrics, /healthz and /readyz."""
+
+import socket
+import threading
+from collections.abc import Callable
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from socketserver import TCPServer
+
+from prometheus_client import CollectorRegistry, generate_latest
+
+from fogcut_broker import clock
+from fogcut_model.faults import InputError
+
+_STUCK_AFTER_S = 30.0
+_METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+
+class Health:
+    """Written by the event loop and read by the HTTP threads."""
+
+    def __init__(self) -> None:
+        self.last_tick = clock.now()
+        self.why_not_ready: Callable[[], str | None] = lambda: "starting"
+
+    def why_not_alive(self) -> str | None:
+        return "the event loop is stuck" if clock.now() - self.last_tick > _STUCK_AFTER_S else None
+
+
+def serve_endpoints(host: str, port: int, registry: CollectorRegistry, health: Health) -> int:
+    """Serve on a background thread until the process ends. Returns the port, which port 0 leaves to the system."""
+
+    class Handler(BaseHTTPRequestHandler):
+        timeout = 10
+
+        def do_GET(self) -> None:
+            path = self.path.partition("?")[0]
+            if path == "/metrics":
+                self._reply(200, generate_latest(registry), _METRICS_TYPE)
+            elif path in ("/healthz", "/readyz"):
+                trouble = health.why_not_alive() or (health.why_not_ready() if path == "/readyz" else None)
+                self._reply(503 if trouble else 200, f"{trouble or 'ok'}\n".encode())
+            else:
+                self._reply(404, b"try /metrics, /healthz or /readyz\n")
+
+        def _reply(self, status: int, body: bytes, content_type: str = "text/plain; charset=utf-8") -> None:
+            self.send_response(status)
+            self.send_header("Content-Type", content_type)
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write(body)
+
+        def log_message(self, *arguments: object) -> None:
+            pass
+
+    class Server(ThreadingHTTPServer):
+        address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+
+        def server_bind(self) -> None:
+            TCPServer.server_bind(self)  # HTTPServer's also looks the host up, which stalls without DNS
+
+        def handle_error(self, *arguments: object) -> None:
+            """A scraper that hangs up is no news."""
+
+    try:
+        server = Server((host, port), Handler)
+    except OSError as error:
+        raise InputError(f"cannot serve metrics on {host}:{port}: {error.strerror}") from None
+    threading.Thread(target=server.serve_forever, args=(60,), daemon=True).start()
+    return server.server_address[1]

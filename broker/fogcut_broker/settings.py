@@ -1,0 +1,139 @@
+"""A service's settings: from flags, then FOGCUT_* variables, then a TOML file, then defaults."""
+
+import argparse
+import math
+import os
+import tomllib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fogcut_model.faults import Fault, InputError, quoted, suggestion
+from fogcut_model.fields import Text
+
+
+@dataclass(frozen=True, slots=True)
+class Setting:
+    name: str
+    parse: Callable[[str], Any]
+    default: Any
+    metavar: str
+    help: str
+    secret: bool = False
+    """Has no flag, since every user of a machine can read a command line."""
+
+    @property
+    def flag(self) -> str:
+        return "--" + self.name.replace("_", "-")
+
+    @property
+    def variable(self) -> str:
+        return "FOGCUT_" + self.name.upper()
+
+
+def add_settings(parser: argparse.ArgumentParser, title: str, settings: Sequence[Setting]) -> None:
+    group = parser.add_argument_group(title)
+    for setting in settings:
+        if setting.parse is switch:
+            group.add_argument(setting.flag, action="store_const", const="true", help=setting.help)
+        elif not setting.secret:
+            shown = f"{setting.default:g}" if isinstance(setting.default, float) else setting.default
+            default = "" if setting.default is None else f" (default: {shown})"
+            group.add_argument(setting.flag, metavar=setting.metavar, help=(setting.help + default).replace("%", "%%"))
+
+
+def add_config_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--config",
+        metavar="FILE",
+        help="a TOML file of settings, such as metrics_port = 9100; FOGCUT_METRICS_PORT and then flags override it",
+    )
+
+
+def read_settings(
+    arguments: argparse.Namespace, settings: Sequence[Setting], *, pass_unknown: bool = False
+) -> dict[str, Any]:
+    """Return every setting's value, or raise InputError with every fault and where it came from."""
+    config = getattr(arguments, "config", None) or os.environ.get("FOGCUT_CONFIG")
+    stored = _read_file(config) if config else {}
+    names = [setting.name for setting in settings]
+    unknown = [] if pass_unknown else [name for name in stored if name not in names]
+    faults = [Fault((f"{config}",), f"unknown setting {quoted(name)}{suggestion(name, names)}") for name in unknown]
+    values = {}
+    for setting in settings:
+        sources = (
+            (setting.flag, getattr(arguments, setting.name, None)),
+            (setting.variable, os.environ.get(setting.variable) or None),
+            (f"{config}: {setting.name}", stored.get(setting.name)),
+        )
+        place, given = next(((place, given) for place, given in sources if given is not None), ("", None))
+        try:
+            if isinstance(given, list | dict):
+                raise ValueError(f"must be a single value, not {quoted(given)}")
+            values[setting.name] = setting.default if given is None else setting.parse(str(given))
+        except ValueError as error:
+            faults.append(Fault((place,), str(error)))
+    if faults:
+        raise InputError(faults)
+    return values
+
+
+def _read_file(file: str) -> dict[str, Any]:
+    try:
+        content = Path(file).read_bytes()
+        utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
+        stored = tomllib.loads(content.decode("utf-16" if utf16 else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(error.strerror or str(error), file) from None
+    except UnicodeDecodeError:
+        raise InputError("is not UTF-8 text; save it as UTF-8", file) from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}", file) from None
+    return {name.replace("-", "_"): value for name, value in stored.items()}
+
+
+def text(given: str) -> str:
+    return Text().read(given)
+
+
+def path(given: str) -> str:
+    if not given or "\0" in given:
+        raise ValueError(f"must be a path, not {quoted(given)}")
+    return given
+
+
+def switch(given: str) -> bool:
+    if given.lower() not in ("true", "false", "1", "0", "yes", "no"):
+        raise ValueError(f"must be true or false, not {quoted(given)}")
+    return given.lower() in ("true", "1", "yes")
+
+
+def one_of(*choices: str) -> Callable[[str], str]:
+    return Text(choices=choices).read
+
+
+def number(least: float = 0.0, most: float = 1e18, *, above: bool = False) -> Callable[[str], float]:
+    def parse(given: str) -> float:
+        try:
+            value = float(given)
+        except ValueError:
+            value = math.nan
+        if not least <= value <= most or (above and value == least):
+            upper = f" and at most {most:g}" if most < 1e18 else ""
+            raise ValueError(
+                f"must be a number {'above' if above else 'of at least'} {least:g}{upper}, not {quoted(given)}"
+            )
+        return value
+
+    return parse
+
+
+def whole_number(least: int = 0, most: int = 2**53) -> Callable[[str], int]:
+    def parse(given: str) -> int:
+        if not (given.isascii() and given.isdigit() and len(given) < 20 and least <= int(given) <= most):
+            upper = f" to {most}" if most < 2**53 else " up"
+            raise ValueError(f"must be a whole number from {least}{upper}, not {quoted(given)}")
+        return int(given)
+
+    return parse

@@ -1,0 +1,123 @@
+"""A versioned SQLite file that one process owns, and that is never replaced when it is damaged."""
+
+import fcntl
+import os
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from fogcut_model.faults import InputError
+
+_APPLICATION_ID = 0x666F6763  # "fogc"
+_COMMON_SCHEMA = "CREATE TABLE facts (name TEXT PRIMARY KEY, value) WITHOUT ROWID;"
+
+
+class StoreError(InputError):
+    """The state on disk cannot be read or written. The service stops rather than promise what it cannot keep."""
+
+
+class StoreBusyError(StoreError):
+    """Another process has the store."""
+
+
+class Store:
+    """`migrations[n]` takes the file from version n to n + 1. With no directory, it lives in memory."""
+
+    def __init__(self, directory: str | None, name: str, migrations: Sequence[str]) -> None:
+        self._path = None if directory is None else Path(directory) / f"{name}.sqlite"
+        self._lock: int | None = None
+        self._db = sqlite3.connect(":memory:", isolation_level=None)
+        try:
+            with self._explaining():
+                if self._path is not None:
+                    self._db.close()
+                    self._open_file(self._path, migrations)
+                _migrate(self._db, migrations)
+        except StoreError:
+            self.close()
+            raise
+
+    @contextmanager
+    def transaction(self) -> Iterator[sqlite3.Connection]:
+        """Everything inside is on the disk when this ends, or none of it is."""
+        with self._explaining(), self._db:
+            self._db.execute("BEGIN IMMEDIATE")
+            yield self._db
+
+    def rows(self, query: str, *parameters: object) -> list[Any]:
+        with self._explaining():
+            return self._db.execute(query, parameters).fetchall()
+
+    def fact(self, name: str, default: Any = None) -> Any:
+        rows = self.rows("SELECT value FROM facts WHERE name = ?", name)
+        return rows[0][0] if rows else default
+
+    def set_fact(self, name: str, value: object) -> None:
+        self.rows("INSERT OR REPLACE INTO facts VALUES (?, ?)", name, value)
+
+    @property
+    def size_bytes(self) -> int:
+        return int(self.rows("PRAGMA page_count")[0][0] * self.rows("PRAGMA page_size")[0][0])
+
+    def damaged(self, cause: object) -> StoreError:
+        return StoreError(
+            f"is damaged ({cause}) and has been left as it is. Restore it, or move it away to start empty",
+            str(self._path),
+        )
+
+    def close(self) -> None:
+        self._db.close()
+        if self._lock is not None:
+            os.close(self._lock)
+            self._lock = None
+
+    def _open_file(self, path: Path, migrations: Sequence[str]) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        self._lock = os.open(path.with_suffix(".lock"), os.O_CREAT | os.O_RDWR, 0o600)
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise StoreBusyError("is in use by another process", str(path)) from None
+        if not path.exists():
+            self._create(path, migrations)
+        # SQLite would take an emptied file for a new one, so look before it does.
+        with path.open("rb") as file:
+            header = file.read(100)
+        if not header.startswith(b"SQLite format 3\0") or int.from_bytes(header[68:72]) != _APPLICATION_ID:
+            raise self.damaged("it does not begin as a fogcut store does")
+        self._db = sqlite3.connect(path, isolation_level=None)
+        if (verdict := self.rows("PRAGMA quick_check(1)")[0][0]) != "ok":
+            raise self.damaged(" ".join(verdict.split()))
+        if (version := self.rows("PRAGMA user_version")[0][0]) > len(migrations):
+            raise StoreError(f"has version {version}, from a newer release; upgrade fogcut", str(path))
+        self._db.executescript("PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA journal_size_limit=4194304;")
+
+    def _create(self, path: Path, migrations: Sequence[str]) -> None:
+        """Build it aside and rename it, so that a file under the real name is always a whole one."""
+        if path.with_name(f"{path.name}-wal").exists():
+            raise self.damaged(f"it is missing, but {path.name}-wal is there")
+        draft = path.with_suffix(".new")
+        draft.unlink(missing_ok=True)
+        draft.touch(mode=0o600)
+        with closing(sqlite3.connect(draft, isolation_level=None)) as database:
+            _migrate(database, migrations)
+        draft.rename(path)
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise StoreError(f"cannot be used: {error.strerror}", str(self._path)) from None
+        except sqlite3.OperationalError as error:
+            raise StoreError(f"cannot be used: {error}. Is the disk full or read-only?", str(self._path)) from None
+        except sqlite3.DatabaseError as error:
+            raise self.damaged(error) from None
+
+
+def _migrate(database: sqlite3.Connection, migrations: Sequence[str]) -> None:
+    for version in range(database.execute("PRAGMA user_version").fetchone()[0], len(migrations)):
+        first = f"PRAGMA application_id={_APPLICATION_ID}; {_COMMON_SCHEMA}" if version == 0 else ""
+        database.executescript(f"BEGIN; {first} {migrations[version]}; PRAGMA user_version={version + 1}; COMMIT;")
