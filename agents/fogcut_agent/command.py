@@ -1,0 +1,127 @@
+"""Run one node's agent. It announces the node, solves its SP1 and holds its grants.
+
+Each flag can also be a FOGCUT_* variable or a line in the --config file. SIGHUP reads them again and applies the
+node's capacity and --drain.
+
+examples:
+  fogcut-agent --broker mqtt://10.0.0.5:1883 --id pi-kitchen --uplink-mbps 72 --downlink-mbps 72 --cpu-ghz auto
+  fogcut-agent --config /etc/fogcut/agent.toml --state-dir /var/lib/fogcut
+  fogcut-agent --suggest
+"""
+
+import argparse
+import asyncio
+import signal
+import socket
+import sys
+from collections.abc import Sequence
+from contextlib import closing
+from typing import Any
+
+from fogcut_agent.grant_command import command_words
+from fogcut_agent.ledger import MIGRATIONS, Ledger
+from fogcut_agent.machine import suggested_cpu_ghz
+from fogcut_agent.service import AgentService, log
+from fogcut_broker import clock
+from fogcut_broker.access import ACCESS_SETTINGS, access_from
+from fogcut_broker.endpoints import Health
+from fogcut_broker.exits import run_command
+from fogcut_broker.service import SERVICE_SETTINGS, run_service
+from fogcut_broker.settings import Setting, add_config_flag, add_settings, number, one_of, read_settings, switch, text
+from fogcut_broker.store import Store
+from fogcut_model import RELEASE
+from fogcut_model.faults import Fault, InputError
+from fogcut_model.problem import RESOURCES, Node
+from fogcut_model.problem_document import NODE_FIELDS, node_from_document
+
+# The paper's Nokia N900: WLAN to a fog node, 3G to the cloud.
+_RADIO_J_PER_MBIT = {"fog": (0.142, 0.142), "cloud": (0.658, 0.278)}
+_NO_SUGGESTION = "this machine does not tell its clock speed; give cores × GHz yourself"
+
+
+def _cpu_ghz(given: str) -> float:
+    if given != "auto":
+        return number()(given)
+    if (suggested := suggested_cpu_ghz()) is None:
+        raise ValueError(_NO_SUGGESTION)
+    return suggested
+
+
+_NODE_SETTINGS = (
+    Setting("id", text, None, "ID", "the node's name, unique in its site (default: the host name)"),
+    Setting("kind", one_of("fog", "cloud"), "fog", "KIND", "fog, or cloud for a directly reached cloud"),
+    Setting("uplink_mbps", number(), None, "X", "what the node can receive from devices (required)"),
+    Setting("downlink_mbps", number(), None, "X", "what it can send to them (required)"),
+    Setting("cpu_ghz", _cpu_ghz, None, "X", "cores × GHz on offer, or auto (required)"),
+    Setting("tx_j_per_mbit", number(), None, "X", "a device's energy to send here (default: 0.142; cloud 0.658)"),
+    Setting("rx_j_per_mbit", number(), None, "X", "and to receive from here (default: 0.142; cloud 0.278)"),
+    Setting("latitude", number(-90, 90), None, "DEGREES", "for maps"),
+    Setting("longitude", number(-180, 180), None, "DEGREES", "for maps"),
+    Setting("drain", switch, False, "", "keep the grants held, but take no more"),
+    Setting("grant_command", command_words, None, "COMMAND", "run on each grant and release, with JSON on its input"),
+    Setting("heartbeat", number(0.1, 3600), 2.0, "SECONDS", "between status messages"),
+)
+SETTINGS = (*_NODE_SETTINGS, *ACCESS_SETTINGS, *SERVICE_SETTINGS)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config_flag(parser)
+    parser.add_argument("--suggest", action="store_true", help="print the CPU capacity that suits this machine")
+    add_settings(parser, "node", _NODE_SETTINGS)
+    add_settings(parser, "broker", ACCESS_SETTINGS)
+    add_settings(parser, "service", SERVICE_SETTINGS)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.suggest:
+        if (suggested := suggested_cpu_ghz()) is None:
+            raise InputError(_NO_SUGGESTION)
+        print(f"cpu_ghz = {suggested:g}  # three quarters of this machine's cores × top clock")
+        return 0
+    values = read_settings(arguments, SETTINGS)
+    node, access = _node_from(values), access_from(values)
+    with closing(Store(values["state_dir"], "grants", MIGRATIONS)) as store:
+        ledger = Ledger(store, node.capacity, values["drain"], clock.boot_id(), clock.now())
+        service = AgentService(access, node, ledger, values["heartbeat"], values["grant_command"])
+
+        def reload() -> None:
+            try:
+                fresh = read_settings(arguments, SETTINGS)
+                service.reconfigure(_node_from(fresh | {"id": node.id}), fresh["drain"])
+                log.info("reloaded", capacity=ledger.capacity, draining=ledger.draining)
+            except InputError as error:
+                log.warning("kept the old settings", cause=str(error))
+
+        async def serve(stop: asyncio.Event, health: Health) -> None:
+            asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, reload)
+            health.why_not_ready = service.why_not_ready
+            await service.run(stop, values["broker_wait"])
+
+        return run_service("agent", values, service.metrics.registry, serve)
+
+
+def _node_from(values: dict[str, Any]) -> Node:
+    missing = []
+    for setting in _NODE_SETTINGS:
+        if setting.name in RESOURCES and values[setting.name] is None:
+            suggested = setting.name == "cpu_ghz" and suggested_cpu_ghz()
+            advice = f"; this machine suggests {suggested:g}" if suggested else ""
+            missing.append(Fault((setting.flag,), f"is required (or {setting.variable}, or in --config){advice}"))
+    if missing:
+        raise InputError(missing)
+    tx_j_per_mbit, rx_j_per_mbit = _RADIO_J_PER_MBIT[values["kind"]]
+    defaults = {"id": socket.gethostname(), "tx_j_per_mbit": tx_j_per_mbit, "rx_j_per_mbit": rx_j_per_mbit}
+    return node_from_document(defaults | {name: values[name] for name in NODE_FIELDS if values.get(name) is not None})
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        "fogcut-agent", description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"fogcut-agent {RELEASE}")
+    add_arguments(parser)
+    return run_command("fogcut-agent", lambda: run(parser.parse_args(argv)))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,34 @@
+"""What the agent can tell about the box it runs on."""
+
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+
+_SHARE_FOR_TASKS = 0.75
+
+
+def suggested_cpu_ghz(root: Path = Path("/")) -> float | None:
+    """Three quarters of cores × top clock, which leaves the system room. None where the clock is not told."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if khz := _first_number(root / "sys/devices/system/cpu/cpu0/cpufreq/cpuinfo_max_freq", r"(\d+)"):
+        return round(_SHARE_FOR_TASKS * cores * khz / 1e6, 1)
+    if mhz := _first_number(root / "proc/cpuinfo", r"cpu MHz\s*:\s*(\d+)"):
+        return round(_SHARE_FOR_TASKS * cores * mhz / 1e3, 1)
+    return None
+
+
+def machine_figures() -> dict[str, float]:
+    figures = {"load_average": round(os.getloadavg()[0], 2)}
+    if pages := _first_number(Path("/proc/self/statm"), r"\d+ (\d+)"):
+        figures["resident_bytes"] = pages * os.sysconf("SC_PAGE_SIZE")
+    if millidegrees := _first_number(Path("/sys/class/thermal/thermal_zone0/temp"), r"(-?\d+)"):
+        figures["temperature_celsius"] = millidegrees / 1000
+    return figures
+
+
+def _first_number(file: Path, pattern: str) -> int | None:
+    with suppress(OSError):
+        if found := re.search(pattern, file.read_text()):
+            return int(found[1])
+    return None

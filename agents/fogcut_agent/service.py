@@ -1,0 +1,185 @@
+"""The asyncio shell around the agent: its connection, its heartbeat and its timers."""
+
+import asyncio
+import secrets
+from collections.abc import Callable
+
+from fogcut_agent.agent import Agent
+from fogcut_agent.allocation import Allocation, allocate
+from fogcut_agent.grant_command import GrantCommand
+from fogcut_agent.ledger import Grant, Ledger
+from fogcut_agent.machine import machine_figures
+from fogcut_agent.metrics import AgentMetrics
+from fogcut_broker import clock
+from fogcut_broker.access import Access
+from fogcut_broker.codec import MessageError
+from fogcut_broker.connection import Connection, Delivery, connect, keep_connected
+from fogcut_broker.logs import Log
+from fogcut_broker.messages import Assignment, Commit, Control, MasterStatus, NodeRelease, NodeStatus
+from fogcut_broker.topics import Topic
+from fogcut_broker.waiting import first_to_finish, wait_for_event
+from fogcut_model.problem import Node, Triple
+
+_SHORTEST_STATUS_GAP_S = 0.05
+
+log = Log("agent")
+
+
+class AgentService:
+    def __init__(
+        self,
+        access: Access,
+        node: Node,
+        ledger: Ledger,
+        heartbeat_s: float = 2.0,
+        grant_command: list[str] | None = None,
+    ) -> None:
+        self._access = access
+        self._heartbeat_s = heartbeat_s
+        self._command = GrantCommand(grant_command, node.id)
+        self._agent = Agent(node, ledger, self._on_grant)
+        self.metrics = AgentMetrics(access.site, node.id)
+        self._connection: Connection | None = None
+        self._started = clock.now()
+        self._status_due = self._stopping = False
+        self._wake = asyncio.Event()
+        self._slow_work: asyncio.Queue[tuple[Assignment, Triple]] = asyncio.Queue()
+
+    def why_not_ready(self) -> str | None:
+        return None if self._connection else "not connected to the broker"
+
+    def reconfigure(self, node: Node, draining: bool) -> None:
+        self._agent.announced = node
+        self._agent.ledger.configure(node.capacity, draining)
+        self._announce_soon()
+
+    async def run(self, stop: asyncio.Event, broker_wait_s: float) -> None:
+        # Rules that the command set may have gone with a reboot, so it hears again of what is still held.
+        self._agent.expire(clock.now())
+        for grant in self._agent.ledger.grants.values():
+            self._command.notify("restored", grant)
+
+        async def until_stopped() -> None:
+            await stop.wait()
+            self._stopping = True
+            await self._command.finish()
+
+        connecting = keep_connected(self._serve, broker_wait_s)
+        await first_to_finish(until_stopped(), connecting, self._keep_time(), self._solve_slowly(), self._command.run())
+        self._agent.ledger.tidy(clock.now())
+
+    def _topic(self, channel: str) -> Topic:
+        return Topic.of_node(self._access.site, self._agent.announced.id, channel)
+
+    def _send(self, channel: str, message: object) -> None:
+        if self._connection is not None and message is not None:
+            self._connection.send(self._topic(channel), message)
+
+    async def _serve(self, on_connected: Callable[[], None]) -> None:
+        self._agent.session = secrets.token_hex(8)
+        topics = [self._topic(channel) for channel in ("assignment", "commit", "release", "control", "status")]
+        topics.append(Topic.of_master(self._access.site, "status"))
+        will = (self._topic("status"), NodeStatus(online=False, session=self._agent.session))
+        async with connect(self._access, topics, will) as connection:
+            on_connected()
+            log.info("connected", broker=self._access.url, node=self._agent.announced.id)
+            self._connection = connection
+            self.metrics.connected.set(1)
+            self._announce_soon()
+            try:
+                async for delivery in connection.deliveries():
+                    self._receive(delivery)
+            finally:
+                self._connection = None
+                self.metrics.connected.set(0)
+                # Leaving in good order sends no will.
+                await connection.send_last(self._topic("status"), self._status(online=False))
+
+    def _receive(self, delivery: Delivery) -> None:
+        if not delivery.payload and delivery.topic.channel == "status":
+            return
+        try:
+            message = delivery.message()
+        except MessageError as error:
+            self.metrics.ignored.inc()
+            log.warn_rarely("malformed message", topic=str(delivery.topic), cause=str(error))
+            return
+        if isinstance(message, MasterStatus):
+            self._announce_soon()
+        elif isinstance(message, NodeStatus):
+            self._check_own_status(message, delivery.retained)
+        elif isinstance(message, Control):
+            if self._agent.control(message):
+                log.info("changed", capacity=self._agent.ledger.capacity, draining=self._agent.ledger.draining)
+            self._announce_soon()
+        elif self._agent.obeys(message):
+            self._obey(message)
+        else:
+            self.metrics.ignored.inc()
+            log.warn_rarely("fenced off an old master", term=message.term, newest_term=self._agent.ledger.leader[0])
+            self._announce_soon()
+
+    def _check_own_status(self, status: NodeStatus, retained: bool) -> None:
+        if status.session == self._agent.session:
+            return
+        if not status.online:  # an earlier connection's will has replaced the retained status
+            self._announce_soon()
+        elif not retained:
+            log.warn_rarely("another agent has this node's id", node=self._agent.announced.id)
+
+    def _obey(self, order: Assignment | Commit | NodeRelease) -> None:
+        agent, now = self._agent, clock.now()
+        if isinstance(order, Commit):
+            self._send("receipt", agent.commit(order, now))
+            self._wake.set()
+        elif isinstance(order, NodeRelease):
+            self._send("receipt", agent.release(order, now))
+        elif order.session != agent.session:
+            self._announce_soon()
+        elif (capacity := agent.take_on(order, now)) is None:
+            self._send("answer", agent.repeated_answer(order))
+        elif order.solver == "exact":
+            self._answer(order, allocate(order, capacity))
+        else:
+            while not self._slow_work.empty():
+                self._slow_work.get_nowait()
+            self._slow_work.put_nowait((order, capacity))
+
+    async def _solve_slowly(self) -> None:
+        """A conic solver takes long enough to miss heartbeats, so it runs off the event loop."""
+        while True:
+            assignment, capacity = await self._slow_work.get()
+            self._answer(assignment, await asyncio.to_thread(allocate, assignment, capacity))
+
+    def _answer(self, assignment: Assignment, allocation: Allocation) -> None:
+        self._send("answer", self._agent.answer(assignment, allocation, clock.now()))
+        self.metrics.count_answer(allocation)
+
+    def _on_grant(self, cause: str, grant: Grant) -> None:
+        log.debug(cause, grant=grant.id, device=grant.device, task=grant.task, rates=grant.rates)
+        self.metrics.count_grant(cause)
+        self._command.notify(cause, grant)
+        self._announce_soon()
+
+    def _announce_soon(self) -> None:
+        self._status_due = True
+        self._wake.set()
+
+    def _status(self, *, online: bool = True) -> NodeStatus:
+        figures = self.metrics.figures | machine_figures()
+        figures["uptime_seconds"] = round(clock.now() - self._started)
+        figures["grant_command_failures_total"] = self._command.failures
+        return self._agent.status(self._heartbeat_s, figures, online=online, stopped=self._stopping and not online)
+
+    async def _keep_time(self) -> None:
+        heartbeat_at = 0.0
+        while True:
+            self._wake.clear()
+            now = clock.now()
+            self._agent.expire(now)
+            if self._status_due or now >= heartbeat_at:
+                self._status_due, heartbeat_at = False, now + self._heartbeat_s
+                self._send("status", self._status())
+                self.metrics.show_ledger(self._agent.ledger)
+                await asyncio.sleep(_SHORTEST_STATUS_GAP_S)
+            await wait_for_event(self._wake, min(heartbeat_at, self._agent.ledger.next_end) - clock.now())
