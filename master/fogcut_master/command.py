@@ -1,0 +1,140 @@
+"""Run a site's master. It learns the nodes from their agents, plans what devices ask for, and answers them.
+
+Each flag can also be a FOGCUT_* variable or a line in the --config file. A second master for the same site stands by
+until the first is gone.
+
+examples:
+  fogcut master --broker mqtt://127.0.0.1:1883 --state-dir ./master --metrics-port 9100
+  fogcut master --broker mqtts://broker:8883 --ca-file ca.crt --username master --password-file master.password
+  fogcut master --backhaul-mbps 5 --cloud-cpu-ghz 10     # let fog nodes relay tasks to the cloud
+"""
+
+import argparse
+import asyncio
+import gc
+import math
+import sys
+from contextlib import closing
+from dataclasses import fields
+from typing import Any
+
+from fogcut_broker import clock
+from fogcut_broker.access import ACCESS_SETTINGS, access_from
+from fogcut_broker.endpoints import Health
+from fogcut_broker.service import SERVICE_SETTINGS, run_service
+from fogcut_broker.settings import (
+    Setting,
+    add_config_flag,
+    add_settings,
+    number,
+    one_of,
+    read_settings,
+    switch,
+    whole_number,
+)
+from fogcut_broker.store import Store, StoreBusyError
+from fogcut_broker.waiting import wait_for_event
+from fogcut_master.registry import find_method
+from fogcut_master.settings import Settings
+from fogcut_master.site.journal import MIGRATIONS, Journal
+from fogcut_master.site.metrics import MasterMetrics
+from fogcut_master.site.policy import Limits, Policy
+from fogcut_master.site.service import MasterService, log
+from fogcut_model.faults import InputError
+from fogcut_model.fields import SMALLEST
+from fogcut_model.problem import Cloud
+
+_USUAL, _USUAL_LIMITS = Policy(), Limits()
+_SECONDS = number(above=True)
+_PLANNING_SETTINGS = (
+    Setting("backhaul_mbps", number(SMALLEST), None, "X", "from a fog node to the cloud, for relayed tasks"),
+    Setting("cloud_cpu_ghz", number(SMALLEST), None, "X", "the cloud's CPU for each relayed task"),
+    Setting("allocation", one_of("lean", "fastest"), "lean", "HOW", "lean leaves room; fastest hands out everything"),
+    Setting("margin", number(), _USUAL.margin, "FRACTION", "granted above the leanest rates, where there is room"),
+    Setting("method", str, _USUAL.method, "NAME", "any method of `fogcut solve`"),
+    Setting("time_limit", number(most=math.inf, above=True), None, "SECONDS", "for a search (default: by batch size)"),
+    Setting("gap", number(most=1), None, "FRACTION", "stop a search at this proved gap"),
+    Setting("prefer", one_of("fog", "cloud"), None, "PLACE", "among equal optima: local first, then fog or cloud"),
+    Setting("seed", whole_number(), 0, "N", "for the search's random choices"),
+    Setting("plan_budget", _SECONDS, _USUAL.plan_budget_s, "SECONDS", "the most an epoch may take, timeouts included"),
+    Setting("agent_timeout", _SECONDS, _USUAL.agent_timeout_s, "SECONDS", "then the plan goes on without the agent"),
+    Setting("retention", number(), _USUAL.retention_s, "SECONDS", "how long past its deadline an answer is kept"),
+    Setting("study", switch, False, "", "plan each request alone, with whole deadlines, and hold no grants"),
+    Setting("admit", switch, False, "", "with --study, reject what does not fit, as a live site always does"),
+)
+_LIMIT_SETTINGS = (
+    Setting("max_message_bytes", whole_number(1), _USUAL_LIMITS.max_message_bytes, "N", "in one request"),
+    Setting("max_batch_tasks", whole_number(1), _USUAL_LIMITS.max_batch_tasks, "N", "waiting from one device"),
+    Setting("max_queue_requests", whole_number(1), _USUAL_LIMITS.max_queue_requests, "N", "waiting in all"),
+    Setting("max_queue_tasks", whole_number(1), _USUAL_LIMITS.max_queue_tasks, "N", "waiting in all"),
+    Setting("max_device_rate", number(1e-6), _USUAL_LIMITS.max_device_rate, "X", "requests a second from one device"),
+)
+SETTINGS = (*_PLANNING_SETTINGS, *_LIMIT_SETTINGS, *ACCESS_SETTINGS, *SERVICE_SETTINGS)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config_flag(parser)
+    add_settings(parser, "broker", ACCESS_SETTINGS)
+    add_settings(parser, "service", SERVICE_SETTINGS)
+    add_settings(parser, "planning", _PLANNING_SETTINGS)
+    add_settings(parser, "limits", _LIMIT_SETTINGS)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    values = read_settings(arguments, SETTINGS)
+    policy, access = _policy_from(values), access_from(values)
+    _warm_up(policy)
+    metrics = MasterMetrics(access.site)
+
+    async def serve(stop: asyncio.Event, health: Health) -> None:
+        if (store := await _wait_for_store(values["state_dir"], stop, health)) is None:
+            return
+        with closing(store):
+            journal = Journal(store, policy.retention_s, clock.boot_id(), clock.now())
+            service = MasterService(access, policy, journal, metrics)
+            health.why_not_ready = service.why_not_ready
+            await service.run(stop, values["broker_wait"])
+
+    return run_service("master", values, metrics.registry, serve)
+
+
+def _policy_from(values: dict[str, Any]) -> Policy:
+    backhaul_mbps, cloud_cpu_ghz = values["backhaul_mbps"], values["cloud_cpu_ghz"]
+    if (backhaul_mbps is None) != (cloud_cpu_ghz is None):
+        raise InputError("relaying needs both --backhaul-mbps and --cloud-cpu-ghz")
+    return Policy(
+        method=values["method"],
+        settings=Settings(values["time_limit"], values["gap"], values["admit"], values["prefer"], values["seed"]),
+        cloud=backhaul_mbps and Cloud(backhaul_mbps, cloud_cpu_ghz),
+        margin=values["margin"] if values["allocation"] == "lean" else None,
+        plan_budget_s=values["plan_budget"],
+        agent_timeout_s=values["agent_timeout"],
+        retention_s=values["retention"],
+        study=values["study"],
+        limits=Limits(**{limit.name: values[limit.name] for limit in fields(Limits)}),
+    )
+
+
+def _warm_up(policy: Policy) -> None:
+    """Pay for imports now, so that no request's deadline does."""
+    from fogcut_master.auto.method import warm_up
+
+    find_method(policy.method)
+    warm_up()
+    gc.freeze()  # or every full collection would walk the solvers' modules, in the middle of an epoch
+    sys.setswitchinterval(0.001)  # the planning thread and the event loop hand over several times a round
+
+
+async def _wait_for_store(directory: str | None, stop: asyncio.Event, health: Health) -> Store | None:
+    """In a rolling update the old master still has the journal, so wait for it to let go."""
+    announced = False
+    while True:
+        try:
+            return Store(directory, "journal", MIGRATIONS)
+        except StoreBusyError:
+            if not announced:
+                announced = True
+                log.warning("standing by", cause="another master has the state directory", state_dir=directory)
+                health.why_not_ready = lambda: "standing by: another master has the state directory"
+        if await wait_for_event(stop, 0.1):
+            return None

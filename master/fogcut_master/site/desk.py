@@ -1,0 +1,158 @@
+"""Where devices' messages arrive: limits, retries and the queue. No network and no clock."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from fogcut_broker.codec import MessageError, decode
+from fogcut_broker.messages import MAX_GRANT_S, Ack, DeviceAnswer, DeviceRelease, Identity, Refused, Request
+from fogcut_master.site.journal import Journal
+from fogcut_master.site.policy import Policy
+from fogcut_master.site.rate_limiter import RateLimiter
+from fogcut_master.site.ticket import Ticket, digest_of, key_of
+from fogcut_model.faults import InputError, quoted
+from fogcut_model.problem import Task
+from fogcut_model.problem_document import tasks_from_documents
+
+Outgoing = tuple[str, str, object]
+"""A device, the channel, and a message or its bytes."""
+
+
+@dataclass
+class _RefusalError(Exception):
+    reason: str
+    detail: str
+
+
+class Desk:
+    def __init__(self, journal: Journal, policy: Policy, now: float) -> None:
+        self._journal = journal
+        self._policy = policy
+        self._request_rate = RateLimiter(policy.limits.max_device_rate)
+        self._release_rate = RateLimiter(2 * policy.limits.max_device_rate)
+        self.queue: dict[str, Ticket] = {}
+        """In the journal and acknowledged, oldest first. A ticket stays here until it is answered."""
+        self._unwritten: dict[str, Ticket] = {}
+        self._releases: list[tuple[str, DeviceRelease]] = []
+        self._tasks_of_device: Counter[str] = Counter()
+        self.queued_tasks = 0
+        for ticket in journal.unanswered(now):
+            self.queue[ticket.key] = ticket
+            self._count(ticket, 1)
+
+    @property
+    def has_unwritten(self) -> bool:
+        return bool(self._unwritten or self._releases)
+
+    def hear_request(self, device: str, payload: bytes, now: float, *, leading: bool) -> Outgoing | None:
+        """Return what to say at once. A new request is acknowledged only by `write`."""
+        identity = None
+        try:
+            request = self._read(payload)
+            identity = request.identity
+            if request.journal != self._journal.id and (request.journal is not None or not leading):
+                return None
+            return self._take(device, request, now)
+        except _RefusalError as refusal:
+            if identity is None and not leading:
+                return None
+            return (
+                device,
+                "answer",
+                DeviceAnswer(identity, refused=Refused(refusal.reason, refusal.detail.split("\n"))),
+            )
+
+    def hear_release(self, device: str, payload: bytes, now: float) -> None:
+        """Raises MessageError. A release past the rate is passed over, and the device sends it again."""
+        if len(payload) <= self._policy.limits.max_message_bytes and self._release_rate.allows(device, now):
+            release = decode(payload, DeviceRelease)
+            if self._journal.answer_to(key_of(device, release.identity)) is not None:
+                self._releases.append((device, release))
+
+    def write(self) -> list[Outgoing]:
+        """Put what has arrived in the journal, with one write for all of it, and return the acknowledgements."""
+        if not self.has_unwritten:
+            return []
+        tickets, releases = list(self._unwritten.values()), self._releases
+        self._journal.take(tickets, releases)
+        self.queue.update(self._unwritten)
+        self._unwritten, self._releases = {}, []
+        acks: list[Outgoing] = [(ticket.device, "ack", Ack(ticket.identity, "request")) for ticket in tickets]
+        return acks + [(device, "ack", Ack(release.identity, "release")) for device, release in releases]
+
+    def close(self, tickets: Sequence[Ticket]) -> None:
+        for ticket in tickets:
+            del self.queue[ticket.key]
+            self._count(ticket, -1)
+
+    def forget_idle_devices(self, now: float) -> None:
+        self._request_rate.forget_idle(now)
+        self._release_rate.forget_idle(now)
+        self._tasks_of_device = +self._tasks_of_device
+
+    def _read(self, payload: bytes) -> Request:
+        self._check_limit("max_message_bytes", len(payload), "the message has {} bytes")
+        try:
+            return decode(payload, Request)
+        except MessageError as error:
+            raise _RefusalError("invalid", str(error)) from None
+
+    def _take(self, device: str, request: Request, now: float) -> Outgoing | None:
+        key, within_rate = key_of(device, request.identity), self._request_rate.allows(device, now)
+        waiting = self.queue.get(key) or self._unwritten.get(key)
+        answered = None if waiting else self._journal.answer_to(key)
+        if not within_rate:
+            if waiting or answered:  # a refusal would read as a second answer
+                return None
+            rate = self._policy.limits.max_device_rate
+            raise _RefusalError("max_device_rate", f"this device sent more than max_device_rate, {rate:g} a second")
+        digest = _digest(request)
+        if waiting:
+            _check_same(waiting.digest, digest, request.identity)
+            return (device, "ack", Ack(request.identity, "request")) if key in self.queue else None
+        if answered:
+            _check_same(answered[0], digest, request.identity)
+            return (device, "answer", answered[1])
+        tasks = self._admit(device, request)
+        asked_at = now - min(request.waited_s, MAX_GRANT_S)
+        self._unwritten[key] = ticket = Ticket(
+            device, request.identity, tasks, digest, asked_at, now, request.with_nodes
+        )
+        self._count(ticket, 1)
+        return None
+
+    def _admit(self, device: str, request: Request) -> tuple[Task, ...]:
+        count = len(request.tasks)
+        self._check_limit("max_batch_tasks", count, "the request has {} tasks")
+        self._check_limit("max_batch_tasks", self._tasks_of_device[device] + count, "this device would queue {} tasks")
+        self._check_limit("max_queue_requests", len(self.queue) + len(self._unwritten) + 1, "{} requests would wait")
+        self._check_limit("max_queue_tasks", self.queued_tasks + count, "{} tasks would wait")
+        try:
+            tasks = tasks_from_documents(request.tasks)
+        except InputError as error:
+            raise _RefusalError("invalid", str(error)) from None
+        for task in () if self._policy.study else tasks:
+            if task.deadline_s > MAX_GRANT_S:
+                detail = f"task {quoted(task.id)}: a site takes deadlines of at most {MAX_GRANT_S:g} s"
+                raise _RefusalError("invalid", detail)
+        return tasks
+
+    def _check_limit(self, name: str, amount: int, phrase: str) -> None:
+        if amount > (limit := getattr(self._policy.limits, name)):
+            raise _RefusalError(name, f"{phrase.format(amount)}, and the site's {name} is {limit}")
+
+    def _count(self, ticket: Ticket, sign: int) -> None:
+        self._tasks_of_device[ticket.device] += sign * len(ticket.tasks)
+        self.queued_tasks += sign * len(ticket.tasks)
+
+
+def _digest(request: Request) -> str:
+    try:
+        return digest_of(request.tasks)
+    except RecursionError:
+        raise _RefusalError("invalid", "the tasks are nested too deeply") from None
+
+
+def _check_same(known_digest: str, digest: str, identity: Identity) -> None:
+    if known_digest != digest:
+        raise _RefusalError("identity", f"task number {identity.task_number} was already used for other tasks")

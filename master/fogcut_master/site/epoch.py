@@ -1,0 +1,98 @@
+"""One epoch's requests as one problem, and its plan as one answer for each request. No I/O."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from fogcut_master.site.ticket import Ticket
+from fogcut_model.fallback import place_without_site
+from fogcut_model.plan import OPTIMAL_GAP, Placement, Plan, relative_gap
+from fogcut_model.problem import Cloud, Node, Problem, Task
+
+_SHORTEST_DEADLINE_S = 1e-6
+_PASSED_DEADLINE = "its deadline passed before a node could be asked"
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """A task in an epoch. Devices choose their ids freely, so in the epoch's problem it goes by `name`."""
+
+    name: str
+    ticket: Ticket
+    task: Task
+
+    @property
+    def deadline_at(self) -> float:
+        return self.ticket.asked_at + self.task.deadline_s
+
+
+class Epoch:
+    def __init__(self, tickets: Sequence[Ticket], nodes: Sequence[Node], cloud: Cloud | None, starts_at: float) -> None:
+        """`starts_at` is when the answers should be out, and the tasks can start."""
+        self.tickets = tickets
+        self.starts_at = starts_at
+        self._entries_of: dict[str, list[Entry]] = {}
+        self.entries: dict[str, Entry] = {}
+        for ticket in tickets:
+            own = [Entry(str(len(self.entries) + offset), ticket, task) for offset, task in enumerate(ticket.tasks)]
+            self._entries_of[ticket.key] = own
+            self.entries.update((entry.name, entry) for entry in own)
+        tasks = tuple(
+            replace(entry.task, id=entry.name, deadline_s=entry.deadline_at - starts_at)
+            for entry in self.entries.values()
+            if entry.deadline_at - starts_at >= _SHORTEST_DEADLINE_S
+        )
+        self.problem = Problem(tasks, tuple(nodes), cloud)
+
+    def entries_of(self, ticket: Ticket) -> list[Entry]:
+        return self._entries_of[ticket.key]
+
+    def is_late(self, placement: Placement, now: float) -> bool:
+        """Whether the task would miss its deadline if it started now."""
+        return placement.delay_s is not None and now + placement.delay_s > self.entries[placement.task].deadline_at
+
+    def plans(
+        self, tickets: Sequence[Ticket], plan: Plan, failures: Mapping[str, str], now: float
+    ) -> Iterator[tuple[Ticket, Plan]]:
+        """Cut each request's own plan out of the epoch's. `failures` says, by name, why a placement cannot stand."""
+        planned = {placement.task: placement for placement in plan.placements}
+        for ticket in tickets:
+            placements, intact = [], True
+            for entry in self.entries_of(ticket):
+                placement = planned.get(entry.name)
+                why = failures.get(entry.name) or (_PASSED_DEADLINE if placement is None else None)
+                if placement is None or why:
+                    placement, intact = place_without_site(entry.task, now - ticket.asked_at, why or ""), False
+                placements.append(replace(placement, task=entry.task.id))
+            yield ticket, self._share(ticket, plan, tuple(placements), intact)
+
+    def _share(self, ticket: Ticket, plan: Plan, placements: tuple[Placement, ...], intact: bool) -> Plan:
+        energy_j = math.fsum(placement.energy_j for placement in placements)
+        pairs = zip(ticket.tasks, placements, strict=True)
+        rejected = math.fsum(task.priority for task, placement in pairs if placement.mode == "rejected")
+        bound_j = rejected_bound = 0.0
+        if intact and plan.status in ("optimal", "feasible"):
+            # With the other requests left as they are, this one can gain at most what the whole epoch could.
+            bound_j = max(0.0, energy_j - ((plan.energy_j or 0.0) - (plan.lower_bound_j or 0.0)))
+            rejected_bound = max(
+                0.0, rejected - ((plan.rejected_priority or 0.0) - (plan.rejected_priority_bound or 0.0))
+            )
+        gap = relative_gap(energy_j, bound_j)
+        proved = max(gap, relative_gap(rejected, rejected_bound)) <= OPTIMAL_GAP
+        taken_s = self.starts_at - ticket.asked_at
+        note = f"The bound holds for the capacity that was free, with {taken_s:.3f} s off each deadline for the wait."
+        alone = len(self.tickets) == 1
+        return replace(
+            plan,
+            status="optimal" if proved else "feasible",
+            placements=placements,
+            energy_j=energy_j,
+            lower_bound_j=bound_j,
+            gap=gap,
+            rejected_priority=rejected,
+            rejected_priority_bound=rejected_bound,
+            error_rate=None,
+            notes=(*plan.notes, note) if plan.found else (),
+            counts=plan.counts if alone else {},
+            history=plan.history[-20:] if alone and intact else (),
+        )

@@ -1,0 +1,74 @@
+"""Runs one epoch: collect requests, plan, and have the plan granted."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from fogcut_broker import clock
+from fogcut_broker.messages import DeviceAnswer, Refused
+from fogcut_master.site.answers import Answers, answer_for
+from fogcut_master.site.epoch import Epoch
+from fogcut_master.site.granting import Granting
+from fogcut_master.site.journal import Journal
+from fogcut_master.site.metrics import MasterMetrics
+from fogcut_master.site.orders import Orders
+from fogcut_master.site.pacing import Pacing
+from fogcut_master.site.planning import Planning, log
+from fogcut_master.site.policy import Policy
+from fogcut_master.site.ticket import Ticket
+from fogcut_model.faults import InputError
+from fogcut_model.plan import Progress
+from fogcut_model.problem import Problem
+from fogcut_model.subproblem import SolverMissingError
+
+_SHARE_OF_BUDGET_FOR_PLANNING = 0.75
+
+
+class Epochs:
+    def __init__(
+        self, policy: Policy, journal: Journal, orders: Orders, answers: Answers, metrics: MasterMetrics
+    ) -> None:
+        self._policy = policy
+        self._orders = orders
+        self._answers = answers
+        self._granting = Granting(policy, journal, orders, answers, metrics)
+        self._pacing = Pacing(policy)
+        self.planning = Planning(orders, policy, metrics)
+        self.count = 0
+
+    async def run_one(self, queue: Iterable[Ticket], on_progress: Callable[[Progress], None]) -> None:
+        """Raises LeadLostError, and then the requests not yet answered stay in the queue."""
+        tickets = self._pacing.collect(queue, clock.now())
+        self.count += 1
+        if self._policy.study:
+            await self._study(tickets[0], on_progress)
+        else:
+            await self._serve(tickets)
+
+    async def _study(self, ticket: Ticket, on_progress: Callable[[Progress], None]) -> None:
+        problem = Problem(ticket.tasks, self._orders.roster.offers(), self._policy.cloud)
+        try:
+            plan = await self.planning.study(problem, on_progress)
+        except (InputError, SolverMissingError) as error:
+            refused = Refused("method", str(error).split("\n"))
+            self._answers.give([(ticket, DeviceAnswer(ticket.identity, refused=refused), None)])
+        else:
+            self._answers.give([(ticket, answer_for(ticket, plan, problem, {}), plan)])
+
+    async def _serve(self, tickets: list[Ticket]) -> None:
+        began_at, budget_s, plan = clock.now(), self._policy.plan_budget_s, None
+        plan_by = began_at + _SHARE_OF_BUDGET_FOR_PLANNING * budget_s
+        pace = self._pacing.pace(tickets, began_at)
+        while True:
+            started_at = clock.now()
+            epoch = Epoch(tickets, self._orders.roster.offers(), self._policy.cloud, started_at + pace.allowance_s)
+            plan, reservations = await self.planning.live(epoch.problem, pace.search_s, plan_by, plan)
+            now = clock.now()
+            # Planning overran its allowance, perhaps waiting for a silent node: mend the plan for what time is left.
+            overran = now > epoch.starts_at and any(epoch.is_late(placement, now) for placement in plan.placements)
+            if not overran or now + 2 * pace.allowance_s > plan_by:
+                break
+            pace = replace(pace, allowance_s=2 * pace.allowance_s)
+        all_replied = await self._granting.grant(epoch, plan, reservations, began_at + budget_s)
+        if all_replied and not plan.counts.get("lost_nodes"):
+            self._pacing.learn(pace, now - started_at, clock.now() - now)
+        log.debug("epoch", requests=len(tickets), status=plan.status, seconds=round(clock.now() - began_at, 4))

@@ -1,0 +1,114 @@
+"""The master's memory on disk: requests, their one answer each, and the grants behind the answers."""
+
+import json
+import secrets
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from fogcut_broker.messages import MAX_GRANT_S, DeviceRelease, Identity
+from fogcut_broker.store import Store
+from fogcut_master.site.ticket import Ticket, key_of
+from fogcut_model.problem_document import task_to_document, tasks_from_documents
+
+# A grant is `intended` before its commit is sent, `live` once its answer is stored, and `ending` until its agent
+# confirms the release. So a crash at any point leaves no grant that nobody knows of.
+MIGRATIONS = (
+    """CREATE TABLE requests (
+        key TEXT PRIMARY KEY, digest TEXT NOT NULL, asked_at REAL NOT NULL, with_nodes INTEGER NOT NULL,
+        tasks TEXT, answer BLOB, keep_s REAL, keep_until REAL
+    );
+    CREATE INDEX requests_by_age ON requests (keep_until);
+    CREATE TABLE grants (
+        id TEXT PRIMARY KEY, request TEXT NOT NULL, task TEXT NOT NULL, node TEXT NOT NULL, state TEXT NOT NULL,
+        lasts_s REAL NOT NULL, ends_at REAL NOT NULL
+    ) WITHOUT ROWID;
+    CREATE INDEX grants_by_request ON grants (request);
+    CREATE INDEX grants_ending ON grants (state) WHERE state = 'ending'""",
+)
+_AGENT_LAG_S = 15.0
+"""How much later than the master an agent may start counting a grant's time."""
+
+
+@dataclass(frozen=True, slots=True)
+class Intent:
+    id: str
+    request: str
+    task: str
+    node: str
+    lasts_s: float
+
+
+class Journal:
+    def __init__(self, store: Store, retention_s: float, boot_id: str, now: float) -> None:
+        self.store = store
+        self._retention_s = retention_s
+        with store.transaction() as database:
+            self.id: str = store.fact("journal") or secrets.token_hex(8)
+            store.set_fact("journal", self.id)
+            database.execute("UPDATE grants SET state = 'ending' WHERE state = 'intended'")
+            if store.fact("boot_id") != boot_id:
+                # How long the machine was off is unknown: keep answers their whole time again, and count the
+                # deadlines of unanswered requests as gone.
+                database.execute("UPDATE requests SET keep_until = ? + keep_s, asked_at = ?", (now, now - MAX_GRANT_S))
+                database.execute("UPDATE grants SET ends_at = ? + lasts_s", (now,))
+                store.set_fact("boot_id", boot_id)
+
+    def unanswered(self, now: float) -> list[Ticket]:
+        query = "SELECT key, digest, asked_at, with_nodes, tasks FROM requests WHERE answer IS NULL ORDER BY rowid"
+        rows, tickets = self.store.rows(query), []
+        try:
+            for key, digest, asked_at, with_nodes, tasks in rows:
+                device, *identity = json.loads(key)
+                valid = tasks_from_documents(json.loads(tasks))
+                tickets.append(Ticket(device, Identity(*identity), valid, digest, asked_at, now, bool(with_nodes)))
+        except (ValueError, TypeError) as error:
+            raise self.store.damaged(f"a request cannot be read: {error}") from None
+        return tickets
+
+    def answer_to(self, key: str) -> tuple[str, bytes] | None:
+        """The digest of an answered request, and its answer as it was sent."""
+        rows = self.store.rows("SELECT digest, answer FROM requests WHERE key = ? AND answer IS NOT NULL", key)
+        return rows[0] if rows else None
+
+    def take(self, tickets: Sequence[Ticket], releases: Sequence[tuple[str, DeviceRelease]]) -> None:
+        with self.store.transaction() as database:
+            for ticket in tickets:
+                tasks = json.dumps([task_to_document(task) for task in ticket.tasks])
+                row = (ticket.key, ticket.digest, ticket.asked_at, ticket.with_nodes, tasks)
+                database.execute("INSERT INTO requests VALUES (?, ?, ?, ?, ?, NULL, NULL, NULL)", row)
+            for device, release in releases:
+                rows = database.execute(
+                    "SELECT id, task FROM grants WHERE request = ?", [key_of(device, release.identity)]
+                )
+                chosen = None if release.tasks is None else set(release.tasks)
+                self._set_state([grant for grant, task in rows if chosen is None or task in chosen], "ending")
+
+    def intend(self, intents: Sequence[Intent], now: float) -> None:
+        rows = [(i.id, i.request, i.task, i.node, i.lasts_s, now + i.lasts_s) for i in intents]
+        with self.store.transaction() as database:
+            database.executemany("INSERT INTO grants VALUES (?, ?, ?, ?, 'intended', ?, ?)", rows)
+
+    def settle(
+        self, answers: Sequence[tuple[Ticket, bytes]], live: Iterable[str], unused: Iterable[str], now: float
+    ) -> None:
+        with self.store.transaction() as database:
+            for ticket, answer in answers:
+                keep_s = max(0.0, min(ticket.last_deadline_at - now, MAX_GRANT_S)) + self._retention_s
+                query = "UPDATE requests SET tasks = NULL, answer = ?, keep_s = ?, keep_until = ? WHERE key = ?"
+                database.execute(query, (answer, keep_s, now + keep_s, ticket.key))
+            self._set_state(live, "live")
+            self._set_state(unused, "ending")
+
+    def ending(self) -> list[tuple[str, str]]:
+        """Each grant that its node has yet to release, with that node."""
+        return self.store.rows("SELECT id, node FROM grants WHERE state = 'ending'")
+
+    def prune(self, released: Iterable[str], now: float) -> None:
+        with self.store.transaction() as database:
+            database.executemany("DELETE FROM grants WHERE id = ?", [(grant_id,) for grant_id in released])
+            database.execute("DELETE FROM grants WHERE ends_at < ?", (now - _AGENT_LAG_S,))
+            database.execute("DELETE FROM requests WHERE keep_until < ?", (now,))
+
+    def _set_state(self, grant_ids: Iterable[str], state: str) -> None:
+        for grant_id in grant_ids:
+            self.store.rows("UPDATE grants SET state = ? WHERE id = ?", state, grant_id)

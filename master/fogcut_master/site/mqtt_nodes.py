@@ -1,0 +1,111 @@
+"""Nodes behind a broker. A method calls this from its own thread, and the event loop does the talking."""
+
+import asyncio
+import math
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from fogcut_broker.messages import Assignment, NodeAnswer
+from fogcut_master.nodes import NodesChangedError, OutOfTimeError, Question
+from fogcut_master.site.metrics import MasterMetrics
+from fogcut_master.site.orders import Order, Orders
+from fogcut_master.site.policy import Policy
+from fogcut_master.site.roster import within
+from fogcut_model.checker import TOLERANCE
+from fogcut_model.equations import node_delay_s
+from fogcut_model.faults import quoted
+from fogcut_model.problem import Triple
+from fogcut_model.subproblem import Solution, Solver, SolverMissingError
+
+_TIMEOUT_S_PER_DEMAND = 0.001
+
+
+@dataclass(frozen=True, slots=True)
+class Reservation:
+    """What a node holds for the last question that it answered with rates."""
+
+    sequence: int
+    places: dict[str, tuple[int, Triple]]
+    """Each task's position in the assignment, and its rates."""
+
+
+class MqttNodes:
+    def __init__(
+        self, orders: Orders, policy: Policy, metrics: MasterMetrics, interrupt: threading.Event, ends_at: float
+    ) -> None:
+        self._orders = orders
+        self._policy = policy
+        self._metrics = metrics
+        self._interrupt = interrupt
+        self._ends_at = ends_at
+        self._loop = asyncio.get_running_loop()
+        self.reservations: dict[str, Reservation] = {}
+
+    def ask(self, questions: Sequence[Question], solver: Solver, wait_s: float) -> list[Solution]:
+        if not questions:
+            return []
+        return asyncio.run_coroutine_threadsafe(self._ask(questions, solver, wait_s), self._loop).result()
+
+    async def _ask(self, questions: Sequence[Question], solver: Solver, wait_s: float) -> list[Solution]:
+        orders, sequence = self._orders, self._orders.next_sequence()
+        to_send: dict[str, Order] = {q.node.id: partial(self._assignment, q, solver, sequence) for q in questions}
+        size = sum(len(question.demands) for question in questions)
+        exchange = orders.begin("assignment", to_send, dict.fromkeys(to_send, sequence), size)
+        # A conic solver may take seconds. While its agent's heartbeats go on, only the time limit ends that wait.
+        slow = solver in ("conic", "fast")
+        silent_at = exchange.sent_at + self._policy.agent_timeout_s + size * _TIMEOUT_S_PER_DEMAND
+        until = min(self._ends_at, exchange.sent_at + wait_s + 0.5 if slow else silent_at)
+        await orders.collect(exchange, until, self._interrupt.is_set if slow else lambda: False)
+        lost, capacities, solutions = {}, {}, []
+        for question in questions:
+            node_id, answer = question.node.id, exchange.replies.get(question.node.id)
+            self.reservations.pop(node_id, None)
+            if not isinstance(answer, NodeAnswer):
+                if orders.roster.session_of(node_id) and (slow or until < silent_at):
+                    raise OutOfTimeError
+                lost[node_id] = "did not answer"
+            elif answer.solution is None:
+                raise SolverMissingError(f"node {quoted(node_id)}: {answer.missing_solver}")
+            elif not _is_sound(question, solver, answer.solution):
+                lost[node_id] = "gave an answer that does not hold"
+            elif (
+                answer.solution.cut and (free := within(answer.free, question.node.capacity)) != question.node.capacity
+            ):
+                capacities[node_id] = free
+            else:
+                solutions.append(answer.solution)
+                self._metrics.count_answer(node_id, answer, exchange.round_trips_s[node_id])
+                if rates := answer.solution.rates:
+                    places = {demand.task: (at, rates[at]) for at, demand in enumerate(question.demands)}
+                    self.reservations[node_id] = Reservation(sequence, places)
+        for node_id in lost:
+            orders.roster.give_up_on(node_id)
+        if lost or capacities:
+            raise NodesChangedError(lost, capacities)
+        return solutions
+
+    def _assignment(self, question: Question, solver: Solver, sequence: int, session: str) -> Assignment:
+        leadership, capacity, demands = self._orders.leadership, question.node.capacity, tuple(question.demands)
+        margin = self._policy.margin
+        return Assignment(leadership.term, leadership.master_id, sequence, session, capacity, demands, solver, margin)
+
+
+def _is_sound(question: Question, solver: Solver, solution: Solution) -> bool:
+    """An agent may be anyone's code, so one wrong answer must cost its node and not the whole plan."""
+    if solution.decided_by not in ("exact", "fast", "solver"):
+        return False
+    if solution.cut is not None:
+        subset, direction = solution.cut.subset, solution.cut.direction
+        sound_direction = direction is None or (min(direction) >= 0 and 0.5 < math.hypot(*direction) < 2)
+        return solution.rates is None and bool(subset) and max(subset) < len(question.demands) and sound_direction
+    if solution.rates is None or len(solution.rates) != len(question.demands) or min(map(min, solution.rates)) < 0:
+        return False
+    totals = map(sum, zip(*solution.rates, strict=True))
+    if any(total > whole * TOLERANCE for total, whole in zip(totals, question.node.capacity, strict=True)):
+        return False
+    return solver == "min-delay" or all(
+        node_delay_s(demand.work, rates) <= max(0.0, demand.budget_s) * TOLERANCE
+        for demand, rates in zip(question.demands, solution.rates, strict=True)
+    )

@@ -1,0 +1,70 @@
+"""Exports what agents say in their heartbeats, since a box behind NAT cannot be scraped."""
+
+from collections.abc import Iterator
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from fogcut_master.site.metrics import MasterMetrics
+from fogcut_master.site.roster import Member, Roster
+from fogcut_model.problem import RESOURCE_NAMES
+
+_GAUGES = {
+    "up": "1 while the node's agent is online.",
+    "stopped": "1 when the agent went offline by choice.",
+    "draining": "1 while the node takes no new grants.",
+    "grants": "Grants that the node holds.",
+    "load_ratio": "The load of the node's latest assignment, against what was free; above 1 it did not fit.",
+    "resident_bytes": "The agent's memory.",
+    "load_average": "The box's one-minute load average.",
+    "temperature_celsius": "The box's temperature, where it tells one.",
+    "uptime_seconds": "Time since the agent started.",
+}
+_COUNTERS = {
+    "sp1_total": "Subproblems that the agent solved.",
+    "sp1_seconds_total": "Time that the agent spent on subproblems.",
+    "cuts_total": "Assignments that the agent refused.",
+    "grant_command_failures_total": "Failed runs of the node's grant command.",
+}
+
+
+class NodeCollector(Collector):
+    def __init__(self, roster: Roster, metrics: MasterMetrics) -> None:
+        self._roster = roster
+        self._metrics = metrics
+
+    def collect(self) -> Iterator[Metric]:
+        # This runs on a scraper's thread, so it works on a copy.
+        site, members = self._metrics.site, self._roster.members.copy()
+        labels = ["site", "node"]
+        families: dict[str, GaugeMetricFamily | CounterMetricFamily] = {
+            **{name: GaugeMetricFamily(f"fogcut_node_{name}", about, labels=labels) for name, about in _GAUGES.items()},
+            **{
+                name: CounterMetricFamily(f"fogcut_node_{name}", text, labels=labels)
+                for name, text in _COUNTERS.items()
+            },
+        }
+        used = GaugeMetricFamily("fogcut_node_used_ratio", "The share that is granted.", labels=[*labels, "resource"])
+        info = GaugeMetricFamily(
+            "fogcut_node_info", "The node's kind and release.", labels=[*labels, "kind", "release"]
+        )
+        for node_id, member in members.items():
+            for name, value in self._figures(node_id, member).items():
+                if name in families:
+                    families[name].add_metric([site, node_id], value)
+            status = member.status
+            if member.online and status.node is not None and status.free is not None:
+                info.add_metric([site, node_id, status.node.kind, status.release], 1)
+                for resource, free, whole in zip(RESOURCE_NAMES, status.free, status.node.capacity, strict=True):
+                    used.add_metric([site, node_id, resource], max(0.0, 1 - free / whole) if whole else 0.0)
+        online = GaugeMetricFamily("fogcut_agents_online", "Agents that are online.", labels=["site"])
+        online.add_metric([site], sum(member.online for member in members.values()))
+        yield from (online, used, info, *families.values())
+
+    def _figures(self, node_id: str, member: Member) -> dict[str, float]:
+        presence = {"up": float(member.online), "stopped": float(member.status.stopped)}
+        if not member.online:
+            return presence
+        load = self._metrics.node_loads.get(node_id, 0.0)
+        own = {"draining": float(member.status.draining), "grants": member.grants, "load_ratio": load}
+        return member.status.figures | own | presence

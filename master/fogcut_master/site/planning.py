@@ -1,0 +1,67 @@
+"""The second stage of an epoch: run the method, off the event loop, against the site's nodes."""
+
+import asyncio
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+
+from fogcut_broker.logs import Log
+from fogcut_master.planner import make_plan
+from fogcut_master.registry import Method, find_method
+from fogcut_master.run import Observer
+from fogcut_master.settings import Settings
+from fogcut_master.site.metrics import MasterMetrics
+from fogcut_master.site.mqtt_nodes import MqttNodes, Reservation
+from fogcut_master.site.orders import LeadLostError, Orders
+from fogcut_master.site.policy import Policy
+from fogcut_model.plan import Plan, Progress
+from fogcut_model.problem import Problem
+
+log = Log("master")
+
+
+class Planning:
+    def __init__(self, orders: Orders, policy: Policy, metrics: MasterMetrics) -> None:
+        self._orders = orders
+        self._policy = policy
+        self._metrics = metrics
+        self._method = find_method(policy.method)
+        self._auto = find_method("auto")
+        self.interrupt = threading.Event()
+        """Set when the master stops: the search then ends with what it has."""
+
+    async def study(self, problem: Problem, on_progress: Callable[[Progress], None]) -> Plan:
+        """Plan as `solve` would. The method's errors pass."""
+        loop = asyncio.get_running_loop()
+
+        def report(progress: Progress) -> None:
+            loop.call_soon_threadsafe(on_progress, progress)
+
+        return (await self._run(problem, self._method, self._policy.settings, float("inf"), report))[0]
+
+    async def live(
+        self, problem: Problem, search_s: float, ends_at: float, start: Plan | None
+    ) -> tuple[Plan, dict[str, Reservation]]:
+        """Plan with admission. When another method finds no plan or fails, `auto` has a turn."""
+        for method in dict.fromkeys((self._method, self._auto)):
+            settings = replace(self._policy.settings, time_limit_s=search_s, admit=method.admits, start=start)
+            try:
+                plan, reservations = await self._run(problem, method, settings, ends_at, lambda progress: None)
+            except LeadLostError:
+                raise
+            except Exception as error:  # whatever one epoch's tasks set off, the site goes on
+                log.warn_rarely("the method failed", method=method.name, cause=repr(error))
+                self._metrics.plans["failed"].inc()
+                continue
+            if plan.found:
+                return plan, reservations
+        return Plan("unknown", self._method.name), {}
+
+    async def _run(
+        self, problem: Problem, method: Method, settings: Settings, ends_at: float, report: Callable[[Progress], None]
+    ) -> tuple[Plan, dict[str, Reservation]]:
+        nodes = MqttNodes(self._orders, self._policy, self._metrics, self.interrupt, ends_at)
+        observer = Observer(report, self._metrics.mp0_seconds.observe)
+        plan = await asyncio.to_thread(make_plan, problem, method, settings, nodes, self.interrupt, observer)
+        self._metrics.count_plan(plan)
+        return plan, nodes.reservations
