@@ -12,7 +12,10 @@ from fogcut_model import RELEASE
 
 if TYPE_CHECKING:
     from fogcut.api import solve, verify
+    from fogcut.draft import Draft
     from fogcut.files.read import load_plan, load_problem
+    from fogcut.generator import generate_problem
+    from fogcut_broker.device import Device, Reply
     from fogcut_model.faults import InputError
     from fogcut_model.plan import Placement, Plan
     from fogcut_model.problem import Cloud, Link, Node, Problem, Task
@@ -20,13 +23,17 @@ if TYPE_CHECKING:
 __version__ = RELEASE
 __all__ = [
     "Cloud",
+    "Device",
+    "Draft",
     "InputError",
     "Link",
     "Node",
     "Placement",
     "Plan",
     "Problem",
+    "Reply",
     "Task",
+    "generate_problem",
     "load_plan",
     "load_problem",
     "solve",
@@ -36,6 +43,9 @@ __all__ = [
 # Names load on first use, so that a device or `fogcut --help` pays for no solver.
 _HOMES = {
     "fogcut.api": ("solve", "verify"),
+    "fogcut.draft": ("Draft",),
+    "fogcut.generator": ("generate_problem",),
+    "fogcut_broker.device": ("Device", "Reply"),
     "fogcut.files.read": ("load_plan", "load_problem"),
     "fogcut_model.faults": ("InputError",),
     "fogcut_model.plan": ("Placement", "Plan"),

@@ -37,7 +37,7 @@ def _place(run: Run, outcome: Outcome, analysis: Analysis, index: int, option: O
     task = run.problem.tasks[index]
     alpha, break_even = analysis.alpha(task), analysis.alpha_break_even(task)
     if option is None:
-        reason = rejection_reason(run.options, index)
+        reason = outcome.reasons.get(index) or rejection_reason(run.options, index)
         return Placement(task.id, "rejected", reason=reason, alpha=alpha, alpha_break_even=break_even)
     node_id = None if option.node is None else run.problem.nodes[option.node].id
     rates = NOTHING if option.node is None else outcome.rates[index]

@@ -23,3 +23,5 @@ class Outcome:
     baseline: bool = False
     """The assignment promises nothing, and its late tasks are marked rather than refused."""
     notes: tuple[str, ...] = ()
+    reasons: Mapping[int, str] = field(default_factory=dict)
+    """By task index: why a task was rejected, where the method knows better than "no room"."""

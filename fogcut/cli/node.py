@@ -1,0 +1,90 @@
+"""Change a running node. Its grants stay as they are, and the change outlives a restart of its agent.
+
+  drain    take no new grants
+  resume   take them again
+  resize   change its capacity
+  forget   remove a node that is offline from the site's status and metrics
+
+examples:
+  fogcut node drain pi-kitchen --broker mqtt://127.0.0.1:1883
+  fogcut node resize pi-kitchen --cpu-ghz 3.6
+"""
+
+import argparse
+import asyncio
+
+from fogcut.cli.flag_types import checked
+from fogcut.cli.site_access import add_access_arguments, read_access
+from fogcut_broker.access import Access
+from fogcut_broker.exits import UnreachableError
+from fogcut_broker.messages import Control
+from fogcut_broker.settings import number, text
+from fogcut_broker.topics import Topic
+from fogcut_broker.watch import HEARTBEAT_OVERDUE_S, SiteView, watch_site
+from fogcut_model.faults import InputError, quoted, suggestion
+from fogcut_model.problem import RESOURCES
+
+_TRIES = 5
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("action", choices=("drain", "resume", "resize", "forget"))
+    parser.add_argument("node", type=checked(text), metavar="ID")
+    for resource in RESOURCES:
+        parser.add_argument(f"--{resource.replace('_', '-')}", type=checked(number()), metavar="X", help="for resize")
+    add_access_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    sizes = [getattr(arguments, resource) for resource in RESOURCES]
+    if (arguments.action == "resize") != any(size is not None for size in sizes):
+        raise InputError("resize, and only resize, takes --uplink-mbps, --downlink-mbps or --cpu-ghz")
+    print(asyncio.run(_act(read_access(arguments), arguments.action, arguments.node, sizes)))
+    return 0
+
+
+async def _act(access: Access, action: str, node_id: str, sizes: list[float | None]) -> str:
+    async with watch_site(access) as view:
+        if not await view.wait_until(lambda: node_id in view.nodes, HEARTBEAT_OVERDUE_S):
+            raise InputError(
+                f"site {quoted(access.site)} has no node {quoted(node_id)}{suggestion(node_id, view.nodes)}"
+            )
+        if action == "forget":
+            return await _forget(access, view, node_id)
+        first = view.nodes[node_id]
+        if not first.online or first.node is None:
+            raise UnreachableError(f"node {quoted(node_id)} is offline at {access.url}")
+        up, down, cpu = (old if new is None else new for old, new in zip(first.node.capacity, sizes, strict=True))
+        capacity = (up, down, cpu) if action == "resize" else None
+        draining = None if action == "resize" else action == "drain"
+        for _ in range(_TRIES):
+            status = view.nodes.get(node_id, first)
+            control = Control(status.session, status.revision, draining, capacity)
+            view.connection.send(Topic.of_node(access.site, node_id, "control"), control)
+            if await view.wait_until(lambda: _has_applied(view, node_id, capacity, draining), 1.0):
+                state = "draining" if view.nodes[node_id].draining else "taking grants"
+                return (
+                    f"Node {quoted(node_id)} is {state}, with {up:g} Mbps up, {down:g} Mbps down and {cpu:g} GHz. "
+                    f"It holds {view.nodes[node_id].grants} grants."
+                )
+    raise UnreachableError(f"node {quoted(node_id)} did not confirm; does the ACL let this user send control messages?")
+
+
+def _has_applied(view: SiteView, node_id: str, capacity: tuple[float, ...] | None, draining: bool | None) -> bool:
+    status = view.nodes.get(node_id)
+    if status is None or status.node is None:
+        return False
+    return draining in (None, status.draining) and capacity in (None, status.node.capacity)
+
+
+async def _forget(access: Access, view: SiteView, node_id: str) -> str:
+    if view.nodes[node_id].online:
+        await view.wait_until(lambda: view.heartbeat, HEARTBEAT_OVERDUE_S)
+        if view.heartbeat is None or node_id not in view.heartbeat.silent_nodes:
+            raise InputError(f"node {quoted(node_id)} is online; stop its agent first")
+    view.connection.send(Topic.of_node(access.site, node_id, "status"), b"")
+    if not await view.wait_until(lambda: node_id not in view.nodes, HEARTBEAT_OVERDUE_S):
+        raise UnreachableError(
+            f"the broker at {access.url} kept the node's status; does the ACL let this user clear it?"
+        )
+    return f"Node {quoted(node_id)} is forgotten."

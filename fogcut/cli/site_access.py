@@ -1,0 +1,16 @@
+"""The flags with which a command reaches a running site."""
+
+import argparse
+
+from fogcut_broker.access import ACCESS_SETTINGS, Access, access_from
+from fogcut_broker.settings import add_config_flag, add_settings, read_settings
+
+
+def add_access_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config_flag(parser)
+    add_settings(parser, "broker", ACCESS_SETTINGS)
+
+
+def read_access(arguments: argparse.Namespace) -> Access:
+    """A master's or an agent's settings file will do: its other settings are passed over."""
+    return access_from(read_settings(arguments, ACCESS_SETTINGS, pass_unknown=True))

@@ -1,0 +1,74 @@
+"""Show a running site: its master, its nodes, their free capacity and their grants.
+
+The exit status is 3 when no master is alive.
+
+examples:
+  fogcut status --broker mqtt://127.0.0.1:1883
+  fogcut status --watch
+  fogcut status --json
+"""
+
+import argparse
+import asyncio
+import json
+from collections.abc import Callable
+
+from rich.console import Console
+
+from fogcut.cli.screen import Screen
+from fogcut.cli.site_access import add_access_arguments, read_access
+from fogcut.site_summary import render_site, site_document
+from fogcut_broker.access import Access
+from fogcut_broker.connection import keep_connected
+from fogcut_broker.exits import UnreachableError
+from fogcut_broker.watch import HEARTBEAT_OVERDUE_S, SiteView, watch_site
+from fogcut_model.faults import printable, quoted
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--watch", action="store_true", help="keep showing it, until Ctrl-C")
+    parser.add_argument("--json", action="store_true", help="print JSON; with --watch, one line a second")
+    add_access_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    access = read_access(arguments)
+    try:
+        asyncio.run((_watch if arguments.watch else _show)(access, arguments.json))
+    except KeyboardInterrupt:
+        return 0 if arguments.watch else 130
+    return 0
+
+
+async def _show(access: Access, as_json: bool) -> None:
+    async with watch_site(access) as view:
+        alive = await view.wait_until(lambda: _is_complete(view), HEARTBEAT_OVERDUE_S) or view.heartbeat is not None
+        document = site_document(access, view)
+    if as_json:
+        print(json.dumps(document))
+    else:
+        Console().print(render_site(document))
+    if not alive:
+        raise UnreachableError(f"no master is running for site {quoted(access.site)} at {access.url}")
+
+
+def _is_complete(view: SiteView) -> bool:
+    return view.heartbeat is not None and len(view.nodes) >= view.heartbeat.nodes_online
+
+
+async def _watch(access: Access, as_json: bool) -> None:
+    async def attempt(on_connected: Callable[[], None]) -> None:
+        try:
+            async with watch_site(access) as view:
+                on_connected()
+                await view.wait_until(lambda: _is_complete(view), HEARTBEAT_OVERDUE_S)
+                while True:
+                    document = site_document(access, view)
+                    screen.show(document, render_site(document))
+                    await view.wait_until(lambda: False, 1.0)
+        except UnreachableError as error:
+            screen.show_trouble(printable(str(error)))
+            raise
+
+    with Screen(as_json=as_json) as screen:
+        await keep_connected(attempt, 0)

@@ -1,0 +1,49 @@
+"""Send a file's tasks to a running site as one batch, and print the plan.
+
+A problem file will do: only its tasks are used, and links to nodes that are not online are passed over. The nodes
+hold the grants until the deadlines pass, unless --release gives them back at once.
+
+examples:
+  fogcut submit tasks.csv --broker mqtt://127.0.0.1:1883
+  fogcut submit problem.json --release --json
+"""
+
+import argparse
+import asyncio
+
+from fogcut.cli.flag_types import checked
+from fogcut.cli.plan_output import add_output_arguments, check_output_arguments, show_plan
+from fogcut.cli.problem_input import add_problem_arguments, read_tasks
+from fogcut.cli.site_access import add_access_arguments, read_access
+from fogcut.submission import plan_in, submit_tasks
+from fogcut_broker.settings import number, text
+from fogcut_model.problem import Problem
+
+_ACK_TIMEOUT_S, _ACK_TIMEOUT_S_PER_TASK = 4.0, 0.001
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_problem_arguments(parser)
+    parser.add_argument(
+        "--device", type=checked(text), default="operator", metavar="NAME", help="who asks (default: operator)"
+    )
+    parser.add_argument("--release", action="store_true", help="give the grants back at once: a dry run")
+    parser.add_argument(
+        "--timeout",
+        type=checked(number(above=True)),
+        default=90.0,
+        metavar="SECONDS",
+        help="how long to wait for the plan, once the master has the request (default: 90)",
+    )
+    add_access_arguments(parser)
+    add_output_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    access = read_access(arguments)
+    check_output_arguments(arguments)
+    tasks = read_tasks(arguments)
+    ack_timeout_s = _ACK_TIMEOUT_S + _ACK_TIMEOUT_S_PER_TASK * len(tasks)
+    asking = submit_tasks(access, arguments.device, tasks, arguments.timeout, ack_timeout_s, release=arguments.release)
+    answer = asyncio.run(asking)
+    return show_plan(Problem(tasks, answer.nodes or (), answer.cloud), plan_in(answer), arguments)

@@ -1,0 +1,58 @@
+"""Keeps a site running under generated traffic, and shows it."""
+
+import argparse
+import asyncio
+import math
+import signal
+from collections import deque
+from collections.abc import Callable
+
+from rich.console import Group
+from rich.text import Text
+
+from fogcut.cli.screen import Screen
+from fogcut.local_site.launch import LocalSite, local_site
+from fogcut.local_site.simulation import Served, run_traffic
+from fogcut.site_summary import render_site, site_document
+from fogcut_broker import clock
+from fogcut_broker.waiting import first_to_finish, wait_for_event
+from fogcut_model.faults import printable
+from fogcut_model.problem import Problem
+
+_DEVICES = 8
+
+
+async def run_live(
+    problem: Problem, master_flags: list[str], arguments: argparse.Namespace, on_ready: Callable[[LocalSite], None]
+) -> None:
+    async with local_site(problem.nodes, problem.cloud, master_flags, arguments.local_broker) as site:
+        on_ready(site)
+        stop, latest = asyncio.Event(), deque[Served](maxlen=6)
+        asyncio.get_running_loop().add_signal_handler(signal.SIGINT, stop.set)
+        ends_at = clock.now() + (arguments.duration or math.inf)
+
+        async def show() -> None:
+            with Screen(as_json=arguments.json) as screen:
+                while clock.now() < ends_at and not await wait_for_event(stop, min(1.0, ends_at - clock.now())):
+                    site.check()
+                    document = site_document(site.access, site.view)
+                    lines = [Text(printable(_describe(served)), no_wrap=True, overflow="ellipsis") for served in latest]
+                    heading = Text("\nLatest requests (Ctrl-C to stop)", "bold")
+                    screen.show(document, Group(render_site(document), heading, *lines))
+
+        devices = [(site.access, f"phone-{number}") for number in range(1, _DEVICES + 1)]
+        traffic = run_traffic(devices, problem.tasks, arguments.rate, arguments.seed, stop, latest.append)
+        await first_to_finish(show(), traffic)
+
+
+def _describe(served: Served) -> str:
+    if served.answer is None:
+        outcome = "no answer"
+    elif served.answer.plan is None:
+        outcome = f"refused: {served.answer.refused and served.answer.refused.reason}"
+    elif (placement := served.answer.plan["placements"][0])["mode"] == "rejected":
+        outcome = f"rejected: {placement['reason']}"
+    else:
+        place = {"local": "on its device", "relay": "relayed by "}.get(placement["mode"], "on ")
+        outcome = f"{place}{placement.get('node', '')}, {placement['delay_s']:.1f} s of {served.task.deadline_s:g} s"
+    return f"{served.seconds * 1000:4.0f} ms  {served.task.id}: {outcome}"

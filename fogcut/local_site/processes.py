@@ -1,0 +1,63 @@
+"""Child processes that cannot outlive their parent, with a scratch folder for their logs."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+from fogcut_broker.exits import BAD_INPUT, UnreachableError
+from fogcut_model.faults import InputError
+
+
+class Processes:
+    def __enter__(self) -> "Processes":
+        self.folder = Path(tempfile.mkdtemp(prefix="fogcut-"))
+        keeper = [sys.executable, "-I", "-S", str(Path(__file__).with_name("keeper.py")), str(self.folder)]
+        # A group of their own also keeps the terminal's Ctrl-C from them, so the demo can still fetch a result.
+        self._keeper = subprocess.Popen(
+            keeper, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, process_group=0
+        )
+        self._children: dict[subprocess.Popen[bytes], tuple[str, Path]] = {}
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        # Nothing they hold is worth a slow goodbye.
+        for child in self._children:
+            child.kill()
+        for child in self._children:
+            child.wait()
+        shutil.rmtree(self.folder, ignore_errors=True)
+        self._keeper.kill()
+        self._keeper.communicate()
+
+    def start(self, label: str, words: list[str]) -> subprocess.Popen[bytes]:
+        log_file = self.folder / f"{len(self._children)}.log"
+        # The user's own settings are for their own site: they must not steer this one to another broker.
+        environment = {name: value for name, value in os.environ.items() if not name.startswith("FOGCUT_")}
+        with log_file.open("wb") as log:
+            child = subprocess.Popen(
+                words, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=environment, process_group=self._keeper.pid
+            )
+        self._children[child] = (label, log_file)
+        return child
+
+    def check(self, *children: subprocess.Popen[bytes]) -> None:
+        """Raise the last words of any of these children, or of any at all, that has ended."""
+        for child in children or self._children:
+            if child.poll() is None:
+                continue
+            label, log_file = self._children[child]
+            lines = [line for line in log_file.read_text(errors="replace").splitlines() if not _is_log_record(line)]
+            if child.returncode == BAD_INPUT:
+                raise InputError("\n".join(line.removeprefix("fogcut: ") for line in lines[-10:]))
+            raise UnreachableError(f"{label} ended with status {child.returncode}. {' '.join(lines[-1:])}".strip())
+
+
+def _is_log_record(line: str) -> bool:
+    with suppress(ValueError):
+        return isinstance(json.loads(line), dict)
+    return False

@@ -1,0 +1,81 @@
+"""Simulated nodes and devices: real agents and real clients, many to a process."""
+
+import asyncio
+import random
+from collections.abc import Callable, Sequence
+from contextlib import AsyncExitStack
+from dataclasses import dataclass, replace
+
+from fogcut_agent.ledger import MIGRATIONS, Ledger
+from fogcut_agent.service import AgentService
+from fogcut_broker import clock
+from fogcut_broker.access import Access
+from fogcut_broker.device_line import DeviceLine
+from fogcut_broker.exits import UnreachableError
+from fogcut_broker.messages import DeviceAnswer, DeviceRelease, Identity, Request
+from fogcut_broker.store import Store
+from fogcut_broker.waiting import cancel_all
+from fogcut_model.problem import Node, Task
+from fogcut_model.problem_document import task_to_document
+
+
+@dataclass(frozen=True, slots=True)
+class Served:
+    task: Task
+    seconds: float
+    answer: DeviceAnswer | None
+    """None when no answer came before the task's deadline."""
+
+
+async def run_agents(access: Access, nodes: Sequence[Node], stop: asyncio.Event, broker_wait_s: float) -> None:
+    services = []
+    for node in nodes:
+        ledger = Ledger(Store(None, "grants", MIGRATIONS), node.capacity, False, clock.boot_id(), clock.now())
+        services.append(AgentService(access, node, ledger))
+    running = [asyncio.create_task(service.run(stop, broker_wait_s)) for service in services]
+    try:
+        await asyncio.gather(*running)
+    finally:
+        await cancel_all(running)
+
+
+async def run_traffic(
+    devices: Sequence[tuple[Access, str]],
+    tasks: Sequence[Task],
+    rate: float,
+    seed: int,
+    stop: asyncio.Event,
+    on_served: Callable[[Served], None],
+) -> None:
+    """Ask for tasks drawn from `tasks`, at random moments, `rate` a second, whether or not the site keeps up."""
+    draw, device_number = random.Random(seed), random.SystemRandom().getrandbits(48)
+    running: set[asyncio.Task[None]] = set()
+    async with AsyncExitStack() as stack:
+        lines = [await stack.enter_async_context(DeviceLine(access, name)) for access, name in devices]
+        next_at, task_number = clock.now(), 0
+        try:
+            while not stop.is_set():
+                if (early_s := next_at - clock.now()) > 0:
+                    await asyncio.sleep(min(early_s, 0.1))
+                    continue
+                next_at += draw.expovariate(rate)
+                task_number += 1
+                task = draw.choice(tasks)
+                identity = Identity(next(iter(task.links or ()), ""), device_number, task_number)
+                life = _run_task(draw.choice(lines), identity, replace(task, id=f"{task.id} #{task_number}"), on_served)
+                running.add(started := asyncio.create_task(life))
+                started.add_done_callback(running.discard)
+        finally:
+            await cancel_all(list(running))
+
+
+async def _run_task(line: DeviceLine, identity: Identity, task: Task, on_served: Callable[[Served], None]) -> None:
+    asked_at = clock.now()
+    try:
+        answer = await line.request(Request(identity, [task_to_document(task)]), task.deadline_s)
+    except UnreachableError:
+        answer = None
+    on_served(Served(task, clock.now() - asked_at, answer))
+    if answer is not None and answer.plan is not None and answer.grants:
+        await asyncio.sleep(answer.plan["placements"][0]["delay_s"])
+        await line.release(DeviceRelease(identity), 2.0)

@@ -1,0 +1,83 @@
+"""A running site as a document, and as text for a terminal."""
+
+from typing import Any
+
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from fogcut_broker.access import Access
+from fogcut_broker.messages import NodeStatus
+from fogcut_broker.watch import SiteView
+from fogcut_model.faults import printable
+from fogcut_model.problem import RESOURCES
+from fogcut_model.problem_document import node_to_document
+
+_STYLES = {"online": "green", "draining": "yellow", "stopped": "dim", "silent": "red", "lost": "red"}
+
+
+def site_document(access: Access, view: SiteView) -> dict[str, Any]:
+    beat = view.heartbeat
+    master: dict[str, Any] = {"online": beat is not None}
+    if beat is not None:
+        names = ("term", "method", "queued_requests", "epochs", "tasks", "energy_j", "energy_saved_j")
+        master |= {name: getattr(beat, name) for name in names} | {"release": view.master and view.master.release}
+    silent = beat.silent_nodes if beat else ()
+    nodes = [
+        _node_document(node_id, view.nodes[node_id], node_id in silent) for node_id in sorted(view.nodes, key=_order)
+    ]
+    grants = sum(node.get("grants", 0) for node in nodes if node["online"])
+    return {"version": 1, "site": access.site, "broker": access.url, "master": master, "nodes": nodes, "grants": grants}
+
+
+def render_site(document: dict[str, Any]) -> RenderableType:
+    master, nodes = document["master"], document["nodes"]
+    lines: list[RenderableType] = [Text(printable(f"Site {document['site']} at {document['broker']}"), "bold")]
+    if master["online"]:
+        lines.append(Text(printable(
+            f"Master online: {master['method']}, term {master['term']}, {master['epochs']} epochs, "
+            f"{master['queued_requests']} requests waiting"
+        )))  # fmt: skip
+        if master["tasks"]:
+            modes = ", ".join(f"{count} {mode}" for mode, count in sorted(master["tasks"].items()))
+            lines.append(Text(printable(f"Tasks: {modes}")))
+            lines.append(Text(f"Energy: {master['energy_j']:,.1f} J spent, {master['energy_saved_j']:,.1f} J saved"))
+    else:
+        lines.append(Text("Master offline", "red"))
+    online = sum(node["online"] for node in nodes)
+    lines.append(Text(f"Nodes: {online} of {len(nodes)} online, holding {document['grants']} grants"))
+    if nodes:
+        lines += [Text(), _node_table(nodes)]
+    return Group(*lines)
+
+
+def _order(node_id: str) -> tuple[str, int, str]:
+    """fog-2 before fog-10."""
+    return (node_id.rstrip("0123456789"), len(node_id), node_id)
+
+
+def _node_document(node_id: str, status: NodeStatus, silent: bool) -> dict[str, Any]:
+    if status.online:
+        state = "silent" if silent else "draining" if status.draining else "online"
+    else:
+        state = "stopped" if status.stopped else "lost"
+    document = {"id": node_id, "state": state, "online": status.online and not silent}
+    if status.node is not None and status.free is not None:
+        free = dict(zip(RESOURCES, status.free, strict=True))
+        document = node_to_document(status.node) | document | {"free": free, "grants": status.grants}
+        document["release"] = status.release
+    return document
+
+
+def _node_table(nodes: list[dict[str, Any]]) -> Table:
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    for heading in ("node", "kind", "state"):
+        table.add_column(heading, overflow="fold")
+    for heading in ("grants", "free up\nMbps", "free down\nMbps", "free CPU\nGHz"):
+        table.add_column(heading, justify="right")
+    for node in nodes:
+        cells = [Text(printable(node["id"])), Text(node.get("kind", "")), Text(node["state"], _STYLES[node["state"]])]
+        if "free" in node:
+            cells += [Text(str(node["grants"])), *(Text(f"{node['free'][r]:.1f} of {node[r]:g}") for r in RESOURCES)]
+        table.add_row(*cells)
+    return table

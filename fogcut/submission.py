@@ -1,0 +1,39 @@
+"""Sends one batch to a site through the device client, for the commands that want an error instead of a fallback."""
+
+import secrets
+from collections.abc import Sequence
+
+from fogcut_broker.access import Access
+from fogcut_broker.device_line import DeviceLine
+from fogcut_broker.exits import UnreachableError
+from fogcut_broker.messages import DeviceAnswer, DeviceRelease, Identity, Request
+from fogcut_model.faults import Fault, InputError
+from fogcut_model.plan import Plan
+from fogcut_model.plan_document import plan_from_document
+from fogcut_model.problem import Task
+from fogcut_model.problem_document import task_to_document
+
+_BUSY = ("max_queue_requests", "max_queue_tasks", "max_device_rate")
+
+
+async def submit_tasks(
+    access: Access, device: str, tasks: Sequence[Task], timeout_s: float, ack_timeout_s: float, *, release: bool = False
+) -> DeviceAnswer:
+    documents = [task_to_document(task) for task in tasks]
+    request = Request(Identity("", secrets.randbits(48), 1), documents, with_nodes=True)
+    async with DeviceLine(access, device) as line:
+        # The deadlines start once there is a master to ask.
+        await line.wait_for_master(ack_timeout_s)
+        answer = await line.request(request, timeout_s, ack_timeout_s)
+        if release and answer.grants and not await line.release(DeviceRelease(request.identity), ack_timeout_s):
+            raise UnreachableError(f"the master at {access.url} did not confirm the release")
+    return answer
+
+
+def plan_in(answer: DeviceAnswer) -> Plan:
+    if answer.refused is None:
+        return plan_from_document(answer.plan, "the master's answer")
+    if answer.refused.reason in _BUSY:
+        raise UnreachableError(f"the site is busy: {'; '.join(map(str, answer.refused.detail))}")
+    source = None if answer.refused.reason == "method" else "the site refused the request"
+    raise InputError([Fault((), str(line)) for line in answer.refused.detail], source)
