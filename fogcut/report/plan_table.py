@@ -6,7 +6,7 @@ from fogcut.report.figures import counted, figure
 from fogcut.report.summary import headline, late_locally, placed_tasks
 from fogcut.report.terminal import Column, Terminal
 from fogcut_model.equations import local_energy_j
-from fogcut_model.faults import quoted
+from fogcut_model.faults import printable, quoted
 from fogcut_model.plan import Placement, Plan, Progress
 from fogcut_model.problem import Problem, Task
 
@@ -26,6 +26,10 @@ _TASK_COLUMNS = (
     Column("saved", "J"),
 )
 _STEP_COLUMNS = (Column("round"), Column("at (s)"), Column("bound (J)"), Column("plan (J)"), Column("", is_text=True))
+_NEXT_STEPS = {
+    "infeasible": "`fogcut explain` names the bottleneck, and --admit plans the tasks that fit.",
+    "unknown": "Try a longer --time-limit, or --admit to plan the tasks that fit.",
+}
 _STATUS_STYLES = {"optimal": "green", "infeasible": "red", "unknown": "red", "baseline": "yellow"}
 
 
@@ -40,15 +44,17 @@ def plan_as_text(problem: Problem, plan: Plan, terminal: Terminal) -> str:
         _steps(plan.history, terminal),
         sentences(rejections, terminal),
         sentences(plan.notes, terminal),
-        _headline(problem, plan, terminal),
+        headline_lines(problem, plan, terminal),
+        terminal.paragraph(_NEXT_STEPS.get(plan.status, "")),
     )
     return "\n\n".join(filter(None, map("\n".join, sections)))
 
 
 def sentences(texts: Sequence[str], terminal: Terminal) -> Iterator[str]:
+    """Wrapped for a screen. In a pipe each is one line, for grep."""
     shown = texts[:_MOST_SENTENCES_ON_SCREEN] if terminal.interactive else texts
     for text in shown:
-        yield from terminal.paragraph(text, "- ")
+        yield from terminal.paragraph(text, "- ") if terminal.interactive else [f"- {printable(text)}"]
     if len(shown) < len(texts):
         yield f"- and {len(texts) - len(shown):,} more; pipe the output to see them all"
 
@@ -126,7 +132,7 @@ def _step_row(step: Progress, round_before: int) -> list[str]:
     return [number, f"{step.seconds:.3f}", figure(step.lower_bound_j, 6), figure(step.energy_j, 6), answer]
 
 
-def _headline(problem: Problem, plan: Plan, terminal: Terminal) -> Iterator[str]:
+def headline_lines(problem: Problem, plan: Plan, terminal: Terminal) -> Iterator[str]:
     for label, text in headline(problem, plan):
         style = _STATUS_STYLES.get(plan.status) if label == "Status" else None
         yield from (terminal.styled(line, style) for line in terminal.paragraph(text, f"{label:<9}"))

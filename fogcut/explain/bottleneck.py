@@ -1,0 +1,121 @@
+"""For a task with no place: what holds it back, and the smallest deadline that would fit."""
+
+import math
+from dataclasses import dataclass
+
+from fogcut.explain.standing import Standing, load_by_resource, rounded_up
+from fogcut_model.load import Gram, fits, ratio, with_size
+from fogcut_model.misfit import least_delay_s
+from fogcut_model.options import Option
+from fogcut_model.plan import Mode
+from fogcut_model.problem import RESOURCES, Problem
+
+_FULL_LOAD = 1 + 1e-10
+_MOST_GROWTH = 1e6
+_OFF_DIAGONAL = ((3, 4), (3, 5), (4, 5))
+
+
+@dataclass(frozen=True, slots=True)
+class Bottleneck:
+    resource: str
+    mode: Mode
+    node: str | None
+    has: float
+    needs: float | None
+    """How much of the resource would do, with nothing else changed. None when no amount would."""
+    even_alone: bool
+    """Whether the task is too slow with the node to itself. `needs` is then for the task alone."""
+
+
+@dataclass(frozen=True, slots=True)
+class Deadline:
+    """A deadline with which the task fits, beside every task that the plan places."""
+
+    deadline_s: float
+    others_move: bool = False
+    proved_least: bool = False
+    """No rearrangement fits one that is 0.1% shorter."""
+
+
+def find_bottleneck(standing: Standing, task: int) -> Bottleneck | None:
+    """Look at the option that comes nearest to fitting. None when the task has no option, or one with room."""
+    options = list(standing.options.every(task))
+    in_time = [option for option in options if option.fits_alone]
+    if not in_time:
+        fastest = min(options, key=lambda option: least_delay_s(standing.problem, option), default=None)
+        return fastest and slowest_part(standing.problem, fastest)
+    crowded = []
+    for option in in_time:
+        if option.node is None or fits(gram := with_size(standing.grams[option.node], option.size)):
+            return None
+        crowded.append((load_by_resource(gram), gram, option, standing.problem.nodes[option.node]))
+    parts, gram, option, node = min(crowded, key=lambda each: sum(each[0]))
+    growth, _, resource = min((_growth_needed(gram, each), -parts[each], each) for each in range(3))
+    needs = rounded_up(node.capacity[resource] * growth) if math.isfinite(growth) else None
+    return Bottleneck(RESOURCES[resource], option.mode, node.id, node.capacity[resource], needs, even_alone=False)
+
+
+def slowest_part(problem: Problem, option: Option) -> Bottleneck:
+    """The resource that takes most of the delay of an option that is too slow even alone."""
+    task, node = problem.tasks[option.task], None if option.node is None else problem.nodes[option.node]
+    if node is None:
+        parts = {"device_cpu_ghz": (task.gigacycles, task.device_cpu_ghz or 0.0)}
+    else:
+        parts = dict(zip(RESOURCES, zip(option.work, node.capacity, strict=True), strict=True))
+    if option.mode == "relay" and problem.cloud is not None:
+        parts["backhaul_mbps"] = (task.input_mbits + task.output_mbits, problem.cloud.backhaul_mbps)
+        parts["cloud_cpu_ghz"] = (task.gigacycles, problem.cloud.cpu_ghz)
+    resource = max(parts, key=lambda name: ratio(*parts[name]))
+    work, rate = parts.pop(resource)
+    left_s = task.deadline_s - sum(ratio(*part) for part in parts.values())
+    needs = rounded_up(work / left_s) if left_s > 0 else None
+    return Bottleneck(resource, option.mode, node and node.id, rate, needs, even_alone=True)
+
+
+def deadline_alone_s(standing: Standing, task: int) -> float:
+    delays_s = (least_delay_s(standing.problem, option) for option in standing.options.every(task))
+    return min(delays_s, default=math.inf)
+
+
+def deadline_in_place(standing: Standing, task: int) -> Deadline | None:
+    """The smallest deadline with which an unplaced task fits while no other task moves."""
+    deadline_s = min((_delay_beside_s(standing, option) for option in standing.options.every(task)), default=math.inf)
+    if not 0 < deadline_s < math.inf:
+        return None
+    return Deadline(rounded_up(deadline_s), proved_least=deadline_s <= deadline_alone_s(standing, task) * (1 + 1e-9))
+
+
+def _delay_beside_s(standing: Standing, option: Option) -> float:
+    """With w = sqrt(work / capacity), a task fits beside G exactly when its budget is at least wᵀ(I − G)⁻¹w."""
+    if option.node is None:
+        return option.fixed_delay_s
+    capacity = standing.problem.nodes[option.node].capacity
+    up, down, cpu = (math.sqrt(ratio(work, rate)) for work, rate in zip(option.work, capacity, strict=True))
+    g00, g11, g22, g01, g02, g12 = standing.grams[option.node]
+    if not math.isfinite(up + down + cpu) or not (first := _FULL_LOAD - g00) > 0:
+        return math.inf
+    if not (second := _FULL_LOAD - g11 - g01 * g01 / first) > 0:
+        return math.inf
+    coupling = g12 + g01 * g02 / first
+    if not (third := _FULL_LOAD - g22 - g02 * g02 / first - coupling * coupling / second) > 0:
+        return math.inf
+    down += up * g01 / first
+    cpu += up * g02 / first + down * coupling / second
+    return option.fixed_delay_s + up * up / first + down * down / second + cpu * cpu / third
+
+
+def _growth_needed(gram: Gram, resource: int) -> float:
+    def enough(growth: float) -> bool:
+        entries = list(gram)
+        entries[resource] /= growth
+        for entry in _OFF_DIAGONAL[resource]:
+            entries[entry] /= math.sqrt(growth)
+        return fits((entries[0], entries[1], entries[2], entries[3], entries[4], entries[5]))
+
+    low, high = 1.0, _MOST_GROWTH
+    if not enough(high):
+        return math.inf
+    while high > low * (1 + 1e-6):
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if enough(middle) else (middle, high)
+    return high

@@ -1,0 +1,41 @@
+"""Explanations as JSON-shaped documents."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
+
+from fogcut.explain.nodes import NodeExplanation
+from fogcut.explain.task import Alternative, TaskExplanation
+from fogcut.explain.words import task_sentences
+from fogcut_model.plan import Plan
+from fogcut_model.plan_document import placement_to_document
+from fogcut_model.problem import RESOURCES
+
+EXPLANATION_VERSION = 1
+
+
+def task_document(explanation: TaskExplanation, unreached: Iterable[Alternative], plan: Plan) -> dict[str, Any]:
+    return {
+        "task": explanation.task.id,
+        "summary": " ".join(task_sentences(explanation, plan)),
+        "placement": explanation.placement and placement_to_document(explanation.placement),
+        "options": [asdict(each) for each in (*explanation.alternatives, *unreached)],
+        "bottleneck": explanation.bottleneck and asdict(explanation.bottleneck),
+        "smallest_deadline": explanation.deadline and asdict(explanation.deadline),
+    }
+
+
+def node_document(explanation: NodeExplanation) -> dict[str, Any]:
+    return {
+        "node": explanation.node.id,
+        "tasks": explanation.tasks,
+        "load": finite(explanation.load),
+        "load_by_resource": dict(zip(RESOURCES, map(finite, explanation.load_by_resource), strict=True)),
+        "additions": [asdict(each) for each in explanation.additions],
+    }
+
+
+def finite(value: float | None) -> float | None:
+    """JSON has no infinity, which a baseline's load or delay can be."""
+    return value if value is not None and math.isfinite(value) else None

@@ -1,0 +1,149 @@
+"""What more capacity at one node is worth at least, shown by moving tasks in a way that keeps the plan valid."""
+
+import heapq
+from dataclasses import dataclass, replace
+
+from fogcut.explain.standing import Standing
+from fogcut_model.load import LOAD_LIMIT, Gram, fits, gram_of, size_of, with_size
+from fogcut_model.options import Option
+from fogcut_model.problem import Triple
+
+# These keep the search in step with the size of the network.
+_MOST_CANDIDATES = 60
+_MOST_TRIES = 40
+_LONGEST_CHAIN = 2
+_MOST_NEIGHBOURS, _MOST_TAKEN_AT_ONCE = 8, 6
+_MOST_HOSTED_TO_REARRANGE = 100
+
+
+@dataclass(frozen=True, slots=True, order=True)
+class Gain:
+    """Admitting comes before saving, as it does in a plan."""
+
+    admitted_priority: float = 0.0
+    saved_j: float = 0.0
+
+    def __add__(self, other: "Gain") -> "Gain":
+        return Gain(self.admitted_priority + other.admitted_priority, self.saved_j + other.saved_j)
+
+
+NO_GAIN = Gain()
+
+
+class Moves:
+    def __init__(self, standing: Standing) -> None:
+        self.standing = standing
+        at_node: list[list[Option]] = [[] for _ in standing.problem.nodes]
+        for task, chosen in enumerate(standing.assignment):
+            for option in standing.options.every(task):
+                if option.node is not None and option.budget_s > 0 and option != chosen:
+                    at_node[option.node].append(option)
+        self._at_node = at_node
+        self._candidates: dict[int, list[Option]] = {}
+
+    def gain_with(self, node: int, capacity: Triple) -> Gain:
+        trial = _Trial(self, node, capacity, self._ranked([_resized(each, capacity) for each in self._at_node[node]]))
+        return trial.fill(node, _LONGEST_CHAIN) + trial.relieve_neighbours()
+
+    def candidates(self, node: int) -> list[Option]:
+        if node not in self._candidates:
+            self._candidates[node] = self._ranked(self._at_node[node])
+        return self._candidates[node]
+
+    def gain_of(self, option: Option) -> Gain:
+        chosen = self.standing.assignment[option.task]
+        if chosen is None:
+            return Gain(self.standing.problem.tasks[option.task].priority, -option.energy_j)
+        return Gain(0.0, chosen.energy_j - option.energy_j)
+
+    def _ranked(self, options: list[Option]) -> list[Option]:
+        """Those that gain most for their size, then some that gain nothing themselves but would free another node."""
+        gaining, freeing = [], []
+        for position, option in enumerate(options):
+            if (size := sum(option.size)) < LOAD_LIMIT:
+                gain, size = self.gain_of(option), size + 1e-9
+                is_gain = gain.admitted_priority > 0 or gain.saved_j > 0
+                (gaining if is_gain else freeing).append(
+                    (gain.admitted_priority / size, gain.saved_j / size, -position)
+                )
+        best = heapq.nlargest(_MOST_CANDIDATES, gaining) + heapq.nlargest(_MOST_CANDIDATES, freeing)
+        return [options[-position] for _, _, position in best]
+
+
+class _Trial:
+    """Moves on top of the plan, which stays as it is. Each task moves at most once."""
+
+    def __init__(self, moves: Moves, grown: int, capacity: Triple, candidates: list[Option]) -> None:
+        self._moves, self._standing, self._grown, self._grown_candidates = moves, moves.standing, grown, candidates
+        hosted = [_resized(option, capacity) for option in self._standing.hosted[grown]]
+        self._changed: dict[int, tuple[list[Option], Gram]] = {grown: _with_gram(hosted)}
+        self._moved: frozenset[int] = frozenset()
+        self._tries = 0
+
+    def fill(self, node: int, chain: int) -> Gain:
+        """Bring tasks to a node that has room, and others to the room that those leave behind."""
+        total = NO_GAIN
+        for option in self._grown_candidates if node == self._grown else self._moves.candidates(node):
+            gain, source = self._moves.gain_of(option), self._source(option)
+            may_go_on = chain and source is not None and self._tries < _MOST_TRIES
+            before = self._changed, self._moved
+            if (may_go_on or gain > NO_GAIN) and self._move(option, node):
+                if may_go_on and source is not None:
+                    self._tries += 1
+                    gain += self.fill(source, chain - 1)
+                if gain > NO_GAIN:
+                    total += gain
+                else:
+                    self._changed, self._moved = before
+        return total
+
+    def relieve_neighbours(self) -> Gain:
+        """Take several tasks from one neighbour, where the room that one leaves is too little to use."""
+        by_source: dict[int, list[Option]] = {}
+        for option in self._grown_candidates:
+            if (source := self._source(option)) is not None:
+                by_source.setdefault(source, []).append(option)
+        total = NO_GAIN
+        for source, options in list(by_source.items())[:_MOST_NEIGHBOURS]:
+            kept, gain, self._tries = (self._changed, self._moved), NO_GAIN, 0
+            for option in options[:_MOST_TAKEN_AT_ONCE]:
+                if self._move(option, self._grown):
+                    gain += self._moves.gain_of(option) + self.fill(source, 1)
+                    if gain > NO_GAIN:
+                        kept, total, gain = (self._changed, self._moved), total + gain, NO_GAIN
+            self._changed, self._moved = kept
+        return total
+
+    def _source(self, option: Option) -> int | None:
+        """The node whose room a move frees. A very busy node's is not counted on, which is safe."""
+        left = self._standing.assignment[option.task]
+        if left is None or left.node is None or len(self._standing.hosted[left.node]) > _MOST_HOSTED_TO_REARRANGE:
+            return None
+        return left.node
+
+    def _move(self, option: Option, node: int) -> bool:
+        """Move a task if it fits. The state is replaced, not changed, so that an earlier one can be put back."""
+        source, changes = self._source(option), {}
+        if option.task in self._moved:
+            return False
+        if source != node and not fits(with_size(self._state(node)[1], option.size)):
+            return False
+        if source is not None:
+            changes[source] = _with_gram([each for each in self._state(source)[0] if each.task != option.task])
+        hosted, gram = changes.get(node) or self._state(node)
+        if not fits(gram := with_size(gram, option.size)):
+            return False
+        self._changed = self._changed | changes | {node: ([*hosted, option], gram)}
+        self._moved |= {option.task}
+        return True
+
+    def _state(self, node: int) -> tuple[list[Option], Gram]:
+        return self._changed.get(node) or (self._standing.hosted[node], self._standing.grams[node])
+
+
+def _with_gram(hosted: list[Option]) -> tuple[list[Option], Gram]:
+    return hosted, gram_of(option.size for option in hosted)
+
+
+def _resized(option: Option, capacity: Triple) -> Option:
+    return replace(option, size=size_of(option.work, option.budget_s, capacity))

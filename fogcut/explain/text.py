@@ -1,0 +1,81 @@
+"""Explanations for the terminal."""
+
+from collections.abc import Iterator, Sequence
+
+from fogcut.explain.nodes import NodeExplanation
+from fogcut.explain.standing import RESOURCE_NAMES, unit_of
+from fogcut.explain.task import Alternative, TaskExplanation
+from fogcut.explain.words import alternative_detail, gain_phrase, node_advice, task_sentences
+from fogcut.report.figures import counted, figure, percent
+from fogcut.report.terminal import Column, Terminal
+from fogcut_model.faults import quoted
+from fogcut_model.plan import Plan
+
+_MOST_ROWS_ON_SCREEN = 30
+_MOST_OUT_OF_REACH = 10
+
+
+def _text_columns(*titles: str) -> list[Column]:
+    return [Column(title, is_text=True) for title in titles]
+
+
+def task_heading(explanation: TaskExplanation, plan: Plan, terminal: Terminal) -> Iterator[str]:
+    task, placement = explanation.task, explanation.placement
+    state = f"{figure(placement.delay_s)} s of its {figure(task.deadline_s, 4)} s deadline" if placement else "no place"
+    yield terminal.styled(f"Task {quoted(task.id)}: {state}", "bold")
+    yield from terminal.paragraph(" ".join(task_sentences(explanation, plan)))
+
+
+def alternatives_table(
+    explanation: TaskExplanation, unreached: Sequence[Alternative], terminal: Terminal
+) -> Iterator[str]:
+    reached = explanation.alternatives[:_MOST_ROWS_ON_SCREEN] if terminal.interactive else explanation.alternatives
+    rows = [
+        [each.mode, each.node or "", figure(each.energy_j, 4), each.verdict, alternative_detail(each, explanation)]
+        for each in (*reached, *unreached[:_MOST_OUT_OF_REACH])
+    ]
+    if rows:
+        columns = [*_text_columns("option", "node"), Column("energy (J)"), *_text_columns("verdict", "")]
+        yield from terminal.table(columns, rows)
+    if more := len(explanation.alternatives) - len(reached):
+        yield f"and {counted(more, 'more option')} in reach; pipe the output to see them all"
+    if len(unreached) > _MOST_OUT_OF_REACH:
+        yield f"and {counted(len(unreached) - _MOST_OUT_OF_REACH, 'more node')} out of reach, which --json lists"
+
+
+def nodes_table(explanations: Sequence[NodeExplanation], terminal: Terminal) -> Iterator[str]:
+    if not explanations:
+        return
+    ranked = sorted(
+        explanations, key=lambda each: (-each.best.admitted_priority, -each.best.saved_j) if each.best else (0, 0)
+    )
+    shown = ranked[:_MOST_ROWS_ON_SCREEN] if terminal.interactive else ranked
+    columns = [
+        *_text_columns("node"),
+        *map(Column, ("tasks", "load", "up", "down", "CPU")),
+        *_text_columns("worth doubling"),
+    ]
+    rows = (
+        [
+            each.node.id,
+            str(each.tasks),
+            percent(round(each.load, 9)),
+            *(f"{part:.0%}" for part in each.load_by_resource),
+            node_advice(each),
+        ]
+        for each in shown
+    )
+    yield from terminal.table(columns, rows)
+    if len(shown) < len(ranked):
+        yield f"and {counted(len(ranked) - len(shown), 'more node')}; pipe the output to see them all"
+    yield terminal.styled("up, down, CPU: each resource's part of the load. Gains do not add up.", "dim")
+
+
+def node_text(explanation: NodeExplanation, terminal: Terminal) -> Iterator[str]:
+    load = percent(round(explanation.load, 9))
+    yield terminal.styled(
+        f"Node {quoted(explanation.node.id)}: {counted(explanation.tasks, 'task')}, load {load}", "bold"
+    )
+    for each in explanation.additions:
+        has, unit = getattr(explanation.node, each.resource), unit_of(each.resource)
+        yield f"- {RESOURCE_NAMES[each.resource]} from {figure(has, 4)} to {figure(each.to, 4)} {unit}: {gain_phrase(each)}"
