@@ -1,5 +1,6 @@
 """Holds slow work to a run's time limit and to Ctrl-C."""
 
+import contextlib
 import contextvars
 import ctypes
 import threading
@@ -13,6 +14,7 @@ from fogcut_master.run import Run
 Result = TypeVar("Result")
 
 _POLL_S = 0.02
+_TRIES_TO_END = 3
 
 
 class _Abandoned(BaseException):
@@ -24,28 +26,37 @@ def check_time(run: Run) -> None:
         raise OutOfTimeError
 
 
-def call_in_time(run: Run, work: Callable[[], Result], keep_s: float = 0.0) -> Result:
+def call_in_time(run: Run, work: Callable[[], Result], keep_s: float = 0.0, *, may_not_end: bool = False) -> Result:
     """Do work that does not watch the clock. Raises OutOfTimeError when only `keep_s` of the run is left.
 
-    The work has a thread of its own, which is then abandoned. It ends at its next line of Python.
+    The work has a thread of its own, which is then left behind. Work that `may_not_end` is also made to raise at its
+    next line of Python, which is too rough for a library that will be used again.
     """
     result: Future[Result] = Future()
 
     def attempt() -> None:
-        try:
-            result.set_result(work())
-        except BaseException as error:
-            if not result.done():
-                result.set_exception(error)
+        with contextlib.suppress(_Abandoned):
+            try:
+                result.set_result(work())
+            except BaseException as error:
+                if not result.done():
+                    result.set_exception(error)
 
     thread = threading.Thread(target=contextvars.copy_context().run, args=(attempt,), daemon=True)
     thread.start()
     try:
+        thread.join(_POLL_S)
         while thread.is_alive() and run.remaining_s > keep_s:
             thread.join(_POLL_S)
         if result.done():
             return result.result()
         raise OutOfTimeError
     finally:
-        if not result.done():
-            ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident or 0), ctypes.py_object(_Abandoned))
+        for _ in range(_TRIES_TO_END):  # an exception that lands in a destructor is lost
+            if may_not_end and not result.done():
+                _abandon(thread)
+            thread.join(_POLL_S)
+
+
+def _abandon(thread: threading.Thread) -> None:
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident or 0), ctypes.py_object(_Abandoned))

@@ -21,6 +21,8 @@ def as_baseline(
     verdict = run.ask(assignment, solver)
     rates = verdict.rates
     if verdict.refusals:
-        rates = run.ask(assignment, "min-delay").rates | rates
+        # A node holds the rates of its last answer, so those that accepted are not asked again.
+        refused = [None if task in rates else option for task, option in enumerate(assignment)]
+        rates = rates | run.ask(refused, "min-delay").rates
     reasons = {task: why_rejected for task, option in enumerate(assignment) if option is None}
-    return Outcome(stop_reason, assignment, rates, baseline=True, notes=notes)
+    return Outcome(stop_reason, assignment, rates, baseline=True, notes=notes, reasons=reasons)
