@@ -57,6 +57,10 @@ def read_settings(
     """Return every setting's value, or raise InputError with every fault and where it came from."""
     config = getattr(arguments, "config", None) or os.environ.get("FOGCUT_CONFIG")
     stored = _read_file(config) if config else {}
+    for setting in settings:
+        # A folder with a settings file and the files that it names can then be copied anywhere.
+        if config and setting.parse is path and (named := stored.get(setting.name)) and isinstance(named, str):
+            stored[setting.name] = str(Path(config).parent / named)
     names = [setting.name for setting in settings]
     unknown = [] if pass_unknown else [name for name in stored if name not in names]
     faults = [Fault((f"{config}",), f"unknown setting {quoted(name)}{suggestion(name, names)}") for name in unknown]

@@ -1,0 +1,115 @@
+"""One batch over a real broker, seen from outside."""
+
+import json
+import signal
+
+import pytest
+
+import fogcut
+from fogcut_model.plan_document import plan_from_document
+from fogcut_model.problem import Problem
+from fogcut_model.problem_document import task_to_document
+from tests.support.problems import node, task
+from tests.support.site import heavy, modes, wait_until_serving
+from tests.support.waiting import wait_for
+
+ODD_IDS = ["a/b", "+", "# é.x"]
+
+
+def crowded_problem(names):
+    """Tasks of three shapes, which no single direction describes, so MP0's first guesses overload a node."""
+    shapes = [(9, 0.1, 3), (0.5, 9, 3), (6, 5, 0.5), (5, 0.1, 9), (0.2, 6, 8)] * 4
+    tasks = [
+        task(f"t{i}", up + i / 10, down, cycles, 4, device_cpu_ghz=50, device_j_per_gigacycle=(40 + i) / cycles)
+        for i, (up, down, cycles) in enumerate(shapes)
+    ]
+    return Problem(tuple(tasks), tuple(node(name) for name in names))
+
+
+def test_an_outsider_sees_assignments_go_out_and_cuts_come_back(site_on_each_broker):
+    site, problem = site_on_each_broker, crowded_problem(ODD_IDS[:2])
+    outsider = site.outsider()
+    master, agents = site.running(ODD_IDS[:2], ["--study", "--method=ffbd-f"])
+    plan = plan_from_document(outsider.ask("me", 1, list(map(task_to_document, problem.tasks)))["plan"])
+    assert plan.status == "optimal"
+    assert plan.energy_j == pytest.approx(fogcut.solve(problem).energy_j)
+    assert fogcut.verify(problem, plan) == []
+
+    assert len({message["sequence"] for message in outsider.on("/assignment")}) == plan.iterations >= 3
+    answers = {(seen.topic, seen.json["sequence"]): seen.json for seen in outsider.seen if "/nodes/" in seen.topic
+               and seen.topic.endswith("/answer")}  # fmt: skip
+    cuts = [answer["solution"]["cut"] for answer in answers.values() if "cut" in answer["solution"]]
+    assert len(cuts) >= plan.iterations - 1
+    assert all(len(cut["direction"]) == 3 and cut["subset"] for cut in cuts)
+    assert {seen.topic.split("/")[3] for seen in outsider.seen if "/nodes/" in seen.topic} == {"a%2Fb", "%2B"}
+
+    assert master.metric("fogcut_plans_total", status="optimal") == 1
+    assert master.metric("fogcut_plan_rounds_sum") == master.metric("fogcut_mp0_seconds_count") == plan.iterations
+    assert master.metric("fogcut_cuts_total", kind="subset") == len(cuts)
+    assert master.metric("fogcut_round_trip_seconds_count") == master.metric("fogcut_sp1_seconds_count") == len(answers)
+    assert master.metric("fogcut_plan_energy_joules") == plan.energy_j
+    assert 0 < master.metric("fogcut_node_load_ratio", node="+") <= 1
+    assert sum(agent.metric("fogcut_agent_answers_total", result="cut") for agent in agents) == len(cuts)
+    assert '"t1"' not in master.get("/metrics")[1]
+
+
+def test_presence_follows_births_wills_and_goodbyes(site_on_each_broker):
+    site = site_on_each_broker
+    agents = [site.agent(name, "--heartbeat=600").wait_until_ready() for name in ODD_IDS]
+    master = site.master()
+    wait_until_serving(master, 3)
+    agents[0].kill()
+    assert agents[1].stop() == 0
+    wait_until_serving(master, 1)
+    assert [master.metric("fogcut_node_up", node=name) for name in ODD_IDS] == [0, 0, 1]
+    assert [master.metric("fogcut_node_stopped", node=name) for name in ODD_IDS] == [0, 1, 0]
+    answer = site.outsider().ask("dévice/#", 1, [heavy("+/# é")])
+    assert [(each["task"], each["node"]) for each in answer["plan"]["placements"]] == [("+/# é", ODD_IDS[2])]
+
+
+def test_a_silent_agent_times_out_and_the_plan_goes_on_without_it(site):
+    master = site.master("--agent-timeout=2")
+    cheap, _ = site.agent("cheap", "--tx-j-per-mbit=0.01"), site.agent("dear")
+    wait_until_serving(master, 2)
+    outsider = site.outsider()
+    cheap.signal(signal.SIGSTOP)
+    plan = outsider.ask("me", 1, [heavy()])["plan"]
+    assert plan["placements"][0]["node"] == "dear"
+    assert outsider.on("/cheap/assignment")
+    cheap.signal(signal.SIGCONT)
+    wait_until_serving(master, 2)
+    assert outsider.ask("me", 2, [heavy(share=0.1)])["plan"]["placements"][0]["node"] == "cheap"
+
+
+def test_late_repeated_and_malformed_messages_change_nothing(site):
+    master, [agent] = site.running()
+    outsider = site.outsider()
+    first = outsider.ask("me", 1, [heavy(share=0.3)])
+    history = list(outsider.seen)
+    for seen in [*reversed(history), *history]:
+        outsider.publish(seen.topic, seen.payload)
+    for topic in {seen.topic for seen in history}:
+        for junk in (b"\xff", b"[]", b'{"version": 1}', b'{"version": 99}'):
+            outsider.publish(topic, junk)
+    wait_for(lambda: master.metric("fogcut_malformed_messages_total") >= 12, "the master to pass over the junk")
+    outsider.seen.clear()
+    assert outsider.ask("me", 1, [heavy(share=0.3)]) == first
+    assert modes(outsider.ask("me", 2, [heavy(share=0.6)])) == ["fog"]
+    assert agent.metric("fogcut_agent_grant_events_total", event="granted") == 2
+
+
+def test_an_agent_whose_rates_do_not_hold_costs_only_its_own_node(site):
+    master, _ = site.running()
+    outsider, topic = site.outsider(), "fogcut/default/nodes/liar/"
+    host = {"id": "liar", "kind": "fog", "uplink_mbps": 9, "downlink_mbps": 9, "cpu_ghz": 9}
+    common = {"version": 1, "session": "s", "free": [9, 9, 9]}
+    status = {"online": True, "beat": 1, "heartbeat_s": 600, "node": host | {"tx_j_per_mbit": 0, "rx_j_per_mbit": 0}}
+    outsider.publish(topic + "status", common | status)
+    wait_until_serving(master, 2)
+    outsider.request("me", 1, [heavy()])
+    asked = wait_for(lambda: outsider.on("liar/assignment"), "an assignment")[0]
+    answer = {"master": asked["master"], "sequence": asked["sequence"], "solution": {"load": 0, "rates": [[9, 9, 99]]}}
+    outsider.publish(topic + "answer", common | answer | {"beat": 2})
+    plan = wait_for(lambda: outsider.answers("me", 1), "the answer")[0]["plan"]
+    assert plan["placements"][0]["node"] == "fog-1"
+    assert "does not hold" in json.dumps(plan["notes"])
