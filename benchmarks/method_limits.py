@@ -22,7 +22,7 @@ def main(limit_s: str = "2", problem: str | None = None, method: str | None = No
         plan = fogcut.solve(PROBLEMS[problem](), method=method, time_limit_s=float(limit_s))
         print(f"{problem:18}{method:15}{plan.status:10}{plan.solve_seconds:6.2f} s of {limit_s}")
         return
-    # A process for each, since a solver that was left behind would slow the next.
+    # A process for each, so that one's memory does not slow the next.
     for name in PROBLEMS:
         for each in METHOD_NAMES[1:]:
             subprocess.run([sys.executable, __file__, limit_s, name, each], check=True)

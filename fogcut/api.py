@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from fogcut.files.read import load_plan, load_problem
+from fogcut.files.read import load_plan, load_problem, problem_from_mapping
 from fogcut.in_process import InProcessNodes
 from fogcut.interrupts import interruptible
 from fogcut_agent.sp1 import load_solver
@@ -67,8 +67,9 @@ def verify(problem: ProblemLike, plan: PlanLike) -> list[str]:
 def as_problem(problem: ProblemLike) -> Problem:
     if isinstance(problem, str | os.PathLike):
         return load_problem(problem)
-    # A Problem built by hand has had no validation yet.
-    return problem_from_document(problem_to_document(problem) if isinstance(problem, Problem) else problem)
+    if isinstance(problem, Problem):  # one built by hand has had no validation yet
+        return problem_from_document(problem_to_document(problem))
+    return problem_from_mapping(problem)
 
 
 def as_plan(plan: PlanLike) -> Plan:

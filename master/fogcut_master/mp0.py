@@ -1,8 +1,8 @@
 """MP0, the master problem: pick one option for each task at the least energy, subject to the cuts so far."""
 
 import math
-import threading
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 
 from ortools.sat.python import cp_model
@@ -17,6 +17,7 @@ from fogcut_model.problem import Triple
 # fits is cut off, and no bound is too high.
 _CUT_SCALE = 1 << 24
 _ENERGY_SCALE = 1 << 36
+_POLL_S = 0.05
 _AXES = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
@@ -146,19 +147,17 @@ class Mp0:
         return solver
 
     def run_solver(self, solver: cp_model.CpSolver) -> object:
-        """Solve, stopping early if the run is interrupted."""
-        done = threading.Event()
-
-        def relay_interrupt() -> None:
-            while not done.wait(0.05):
-                if self._run.interrupt.is_set():
+        """Solve in another thread: Python hears Ctrl-C only while the main thread is out of native code."""
+        with ThreadPoolExecutor(max_workers=1) as pool:
+            solving = pool.submit(solver.solve, self.model)
+            try:
+                while not (wait([solving], _POLL_S).done or self._run.should_stop()):
+                    pass
+            finally:
+                while not solving.done():  # a request to stop is lost if it comes before the search begins
                     solver.stop_search()
-
-        threading.Thread(target=relay_interrupt, daemon=True).start()
-        try:
-            status = solver.solve(self.model)
-        finally:
-            done.set()
+                    wait([solving], _POLL_S)
+        status = solving.result()
         if status == cp_model.MODEL_INVALID:
             raise RuntimeError(f"MP0 is invalid: {self.model.validate()}")
         return status

@@ -57,7 +57,7 @@ def solve_with(name: str, function: OwnFunction, run: Run) -> Outcome:
             return list(returned) if isinstance(returned, Iterator) else returned
 
     try:
-        returned = call_in_time(run, call, may_not_end=True)
+        returned = call_in_time(run, call)
     except OutOfTimeError:
         return Outcome(run.why_stopped, notes=(f"The method {quoted(name)} had not returned when it was stopped.",))
     assignment = read_assignment(run.options, returned, f"the method {quoted(name)}")

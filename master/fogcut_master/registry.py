@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from fogcut_master.outcome import Outcome
+from fogcut_master.preference import with_preference
 from fogcut_master.run import Run
 from fogcut_model.faults import InputError, quoted, suggestion
 from fogcut_model.problem import Problem
@@ -33,10 +34,12 @@ class _Entry:
     default_time_limit_s: float = 60.0
     admits: bool = False
     solver: Solver = "exact"
+    needs_tie_break: bool = False
+    """The method leaves the preference among equal optima to be applied after it."""
 
 
 _BUILT_IN = {
-    "auto": _Entry("fogcut_master.auto.method", "solve", default_time_limit_s=10.0, admits=True),
+    "auto": _Entry("fogcut_master.auto.method", "solve", default_time_limit_s=10.0, admits=True, needs_tie_break=True),
     "ffbd-spectral": _Entry("fogcut_master.ffbd", "solve_spectral"),
     "ffbd-f": _Entry("fogcut_master.ffbd", "solve_f", solver="fast"),
     "ffbd-s": _Entry("fogcut_master.ffbd", "solve_s", solver="conic"),
@@ -65,7 +68,14 @@ def find_method(name: MethodLike) -> Method:
         module = importlib.import_module(entry.module)
     except ModuleNotFoundError as error:
         raise SolverMissingError(f"the method {name} needs {error.name}, which is not installed") from error
-    return Method(name, getattr(module, entry.function), entry.default_time_limit_s, entry.admits, entry.solver)
+    solve = getattr(module, entry.function)
+    if entry.needs_tie_break:
+        solve = functools.partial(_then_prefer, solve)
+    return Method(name, solve, entry.default_time_limit_s, entry.admits, entry.solver)
+
+
+def _then_prefer(solve: Callable[[Run], Outcome], run: Run) -> Outcome:
+    return with_preference(run, solve(run))
 
 
 def _own_method(given: MethodLike) -> Method:

@@ -26,11 +26,10 @@ def check_time(run: Run) -> None:
         raise OutOfTimeError
 
 
-def call_in_time(run: Run, work: Callable[[], Result], keep_s: float = 0.0, *, may_not_end: bool = False) -> Result:
-    """Do work that does not watch the clock. Raises OutOfTimeError when only `keep_s` of the run is left.
+def call_in_time(run: Run, work: Callable[[], Result]) -> Result:
+    """Do work that does not watch the clock and may never end. Raises OutOfTimeError when the run should stop.
 
-    The work has a thread of its own, which is then left behind. Work that `may_not_end` is also made to raise at its
-    next line of Python, which is too rough for a library that will be used again.
+    The work has a thread of its own, which is then made to raise at its next line of Python.
     """
     result: Future[Result] = Future()
 
@@ -46,14 +45,14 @@ def call_in_time(run: Run, work: Callable[[], Result], keep_s: float = 0.0, *, m
     thread.start()
     try:
         thread.join(_POLL_S)
-        while thread.is_alive() and run.remaining_s > keep_s:
+        while thread.is_alive() and not run.should_stop():
             thread.join(_POLL_S)
         if result.done():
             return result.result()
         raise OutOfTimeError
     finally:
         for _ in range(_TRIES_TO_END):  # an exception that lands in a destructor is lost
-            if may_not_end and not result.done():
+            if not result.done():
                 _abandon(thread)
             thread.join(_POLL_S)
 

@@ -1,8 +1,10 @@
 """That every method stops when told to. How promptly is measured by benchmarks/method_limits.py."""
 
+import signal
 import threading
 
 import pytest
+from ortools.sat.python import cp_model
 
 import fogcut
 from fogcut.in_process import InProcessNodes
@@ -50,3 +52,28 @@ def test_a_problem_too_large_for_memory_is_declined(method):
     plan = fogcut.solve(fogcut.generate_problem(1100, 1000), method=method)
     assert plan.status == "unknown"
     assert "Use the method auto" in plan.notes[0]
+
+
+def test_ctrl_c_is_heard_in_the_middle_of_mp0(monkeypatch):
+    real_solve, heard = cp_model.CpSolver.solve, []
+
+    def solve_and_press_ctrl_c(solver, model):
+        def on_log(line):
+            if not heard:
+                heard.append(threading.current_thread())
+                signal.raise_signal(signal.SIGINT)
+
+        solver.parameters.log_search_progress, solver.parameters.log_to_stdout = True, False
+        solver.log_callback = on_log
+        return real_solve(solver, model)
+
+    monkeypatch.setattr(cp_model.CpSolver, "solve", solve_and_press_ctrl_c)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        plan = fogcut.solve(
+            fogcut.generate_problem(120, 15, roomy_cloud=True), method="ffbd-spectral", time_limit_s=900
+        )
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert plan.stop_reason == "interrupted"
+    assert heard != [threading.main_thread()]

@@ -14,7 +14,7 @@ from fogcut_master.paper.relaxation import MOST_OPTIONS, Flags, Floats, Relaxati
 from fogcut_master.preference import with_preference
 from fogcut_master.run import Run
 from fogcut_master.settings import Preference
-from fogcut_master.stopping import call_in_time, check_time
+from fogcut_master.stopping import check_time
 from fogcut_model.options import Assignment, Option, energy_of
 
 # The paper counts the direct cloud as the last fog node.
@@ -41,7 +41,7 @@ def _solve(run: Run, prefer: Preference) -> Outcome:
     candidates = [sorted(options, key=lambda option: order.index(option.mode)) for options in usable_options(run)]
     if not all(candidates):
         return Outcome("proved")
-    search = _Search(run, call_in_time(run, lambda: Relaxation(run.problem, candidates)))
+    search = _Search(run, Relaxation(run.problem, candidates))
     with contextlib.suppress(OutOfTimeError):
         search.explore()
     # The order of branching alone does not settle ties.
@@ -94,7 +94,7 @@ class _Search:
         if is_open.sum() == self._tasks:
             self._try([relaxation.options[position] for position in np.flatnonzero(is_open)])
             return []
-        relaxed = call_in_time(self._run, lambda: relaxation.solve(is_open, self._run.remaining_s))
+        relaxed = relaxation.solve(is_open, self._run.should_stop)
         self._run.counts["relaxed_problems"] += 1
         if relaxed.fractions is not None and (whole := self._if_whole(relaxed.fractions)):
             self._try(whole)

@@ -5,9 +5,11 @@ Clarabel solves it, by an interior-point method as in the paper: SCS takes up to
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
+import clarabel
 import cvxpy
 import numpy as np
 from numpy.typing import NDArray
@@ -62,13 +64,14 @@ class Relaxation:
         )
         self._build()
 
-    def solve(self, is_open: Flags, time_limit_s: float) -> Relaxed:
+    def solve(self, is_open: Flags, should_stop: Callable[[], bool] = lambda: False) -> Relaxed:
+        """The solver asks `should_stop` at each iteration. Its bound is true even when it is cut short."""
         self._is_open.value = is_open.astype(float)
-        # These steps in place of solve() keep the prices of a failed solve, and raise no warning about accuracy.
-        settings = {"time_limit": time_limit_s, "max_threads": 1}
         afresh = len(self.options) > _MOST_OPTIONS_KEPT
-        data, chain, inverse = self._program.get_problem_data(cvxpy.CLARABEL, ignore_dpp=afresh, solver_opts=settings)
-        found = chain.invert(chain.solve_via_data(self._program, data, solver_opts=settings), inverse)
+        data, chain, inverse = self._program.get_problem_data(cvxpy.CLARABEL, ignore_dpp=afresh, solver_opts={})
+        if should_stop():
+            return Relaxed(self.floor_j(is_open))
+        found = chain.invert(_run_clarabel(data, should_stop), inverse)
         bound_j = self.floor_j(is_open)
         if self._deadlines.id in found.dual_vars:
             task_prices, node_prices = (
@@ -125,6 +128,19 @@ class Relaxation:
         choices = [x >= 0, x <= self._is_open, _sums(self._task, tasks) @ x == 1]
         objective = cvxpy.Minimize(np.minimum(extra_j / self._unit_j, _DEAREST_COST) @ x)
         self._program = cvxpy.Problem(objective, [self._deadlines, self._capacities, *choices, *cones])
+
+
+def _run_clarabel(data: dict[str, Any], should_stop: Callable[[], bool]) -> object:
+    """cvxpy's own solve() could not be stopped, and would drop the prices of a solve that fails."""
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads = False, 1
+    sizes, variables = data["dims"], len(data["c"])
+    cones = [clarabel.ZeroConeT(sizes.zero), clarabel.NonnegativeConeT(sizes.nonneg)]
+    cones += map(clarabel.SecondOrderConeT, sizes.soc)
+    no_squares = sparse.csc_matrix((variables, variables))
+    solver = clarabel.DefaultSolver(no_squares, data["c"], data["A"], data["b"], cones, settings)
+    solver.set_termination_callback(lambda progress: should_stop())
+    return solver.solve()
 
 
 def _sums(groups: NDArray[np.intp], count: int, weights: Floats | None = None) -> sparse.csr_matrix:

@@ -11,7 +11,7 @@ from fogcut_master.nodes import OutOfTimeError
 from fogcut_master.outcome import Outcome
 from fogcut_master.paper.relaxation import MOST_OPTIONS, Floats, Relaxation
 from fogcut_master.run import Run
-from fogcut_master.stopping import call_in_time, check_time
+from fogcut_master.stopping import check_time
 from fogcut_master.unpromised import NO_WAY, as_baseline
 from fogcut_model.misfit import least_delay_s
 from fogcut_model.options import Option
@@ -54,9 +54,8 @@ def _relax_and_round(run: Run, keep_s: float = 0.0) -> Outcome:
     candidates = [options for task in range(len(assignment)) if (options := _candidates(run, task))]
     if not candidates:
         return Outcome("finished", assignment)
-    relaxation = call_in_time(run, lambda: Relaxation(run.problem, candidates), keep_s)
-    every = np.ones(len(relaxation.options), dtype=bool)
-    relaxed = call_in_time(run, lambda: relaxation.solve(every, max(0.0, run.remaining_s - keep_s)), keep_s)
+    relaxation = Relaxation(run.problem, candidates)
+    relaxed = relaxation.solve(np.ones(len(relaxation.options), dtype=bool), lambda: run.remaining_s <= keep_s)
     run.counts["relaxed_problems"] += 1
     if relaxed.lower_bound_j == math.inf:
         return Outcome("proved", notes=("Even the relaxation is infeasible, so ROP has nothing to round.",))

@@ -1,5 +1,6 @@
 import math
 import random
+from itertools import chain, repeat
 
 import cvxpy
 import numpy as np
@@ -43,25 +44,26 @@ def seeded_problems(count):
 @pytest.mark.parametrize("problem", seeded_problems(8))
 def test_it_is_the_papers_relaxation(problem):
     relaxation = relax(problem)
-    relaxed, value_j = relaxation.solve(all_open(relaxation), 100), written_out(problem, relaxation.options)
+    relaxed, value_j = relaxation.solve(all_open(relaxation)), written_out(problem, relaxation.options)
     assert relaxed.lower_bound_j >= value_j * (1 - 1e-5)
     if relaxed.fractions is not None:
         assert relaxed.fractions @ [option.energy_j for option in relaxation.options] == pytest.approx(value_j, 1e-5)
 
 
 @pytest.mark.parametrize("problem", seeded_problems(16))
-@pytest.mark.parametrize("time_limit_s", [100, 1e-4], ids=["solved", "cut short"])
-def test_no_bound_passes_a_valid_plan(problem, time_limit_s):
+@pytest.mark.parametrize("iterations", [1000, 3], ids=["solved", "cut short"])
+def test_no_bound_passes_a_valid_plan(problem, iterations):
     relaxation, valid = relax(problem), list(valid_assignments(problem))
     for kept in relaxation.options[: relaxation.starts[1]]:
         is_open = np.array([option.task > 0 or option == kept for option in relaxation.options])
         least_j = min((energy_of(assignment) for assignment in valid if assignment[0] == kept), default=math.inf)
-        assert relaxation.solve(is_open, time_limit_s).lower_bound_j <= least_j * (1 + 1e-12)
+        should_stop = chain([False] * iterations, repeat(True)).__next__
+        assert relaxation.solve(is_open, should_stop).lower_bound_j <= least_j * (1 + 1e-12)
 
 
 def test_infeasibility_is_proved_from_the_prices():
     relaxation = relax(Problem(tuple(task(f"t{number}") for number in range(9)), (node(),)))
-    assert relaxation.solve(all_open(relaxation), 100).lower_bound_j == math.inf
+    assert relaxation.solve(all_open(relaxation)).lower_bound_j == math.inf
 
 
 def test_it_is_compiled_once(monkeypatch):
@@ -71,6 +73,6 @@ def test_it_is_compiled_once(monkeypatch):
     monkeypatch.setattr(SolvingChain, "apply", lambda *given: compiled.append(1) or real_apply(*given))
     relaxation = relax(Problem((task("a"), task("b")), (node("x"), node("y"))))
     for is_open in ([1, 1, 1, 1], [1, 0, 1, 1], [0, 1, 1, 0]):
-        fractions = relaxation.solve(np.array(is_open, dtype=bool), 100).fractions
+        fractions = relaxation.solve(np.array(is_open, dtype=bool)).fractions
         assert max(fractions - is_open) < 1e-6
     assert len(compiled) == 1
