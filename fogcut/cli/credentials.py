@@ -1,0 +1,168 @@
+"""Create a site's passwords, certificates and ACL for Mosquitto, in a folder that can serve several sites.
+
+Each member gets a folder whose settings.toml is its whole login, for --config. No command touches a member that it
+does not name. The broker takes up a change on SIGHUP or a restart.
+
+examples:
+  fogcut credentials add creds --host broker.example.org --agent pi-1 pi-2 --device phone-7
+  mosquitto -c creds/mosquitto.conf
+  fogcut master --config creds/sites/default/master/settings.toml
+  fogcut credentials add creds --device camera-3 --certificate
+  fogcut credentials revoke creds --device phone-7
+  fogcut credentials kubernetes creds | kubectl apply --server-side -n fogcut -f -
+"""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+
+from fogcut.cli.flag_types import checked
+from fogcut.credentials.folder import Folder, open_folder
+from fogcut.credentials.hosts import broker_host, kubernetes_node
+from fogcut.credentials.kubernetes import secrets_of
+from fogcut.credentials.members import Member
+from fogcut.credentials.private_files import write_private
+from fogcut_broker.settings import path, text, whole_number
+from fogcut_broker.topics import DEFAULT_SITE
+from fogcut_model.faults import InputError, printable
+
+_USUAL_DAYS = 5 * 365
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(dest="action", metavar="ACTION", required=True)
+
+    def action(name: str, about: str) -> argparse.ArgumentParser:
+        own = actions.add_parser(name, help=about, description=about, allow_abbrev=False)
+        own.add_argument("folder", type=checked(path), metavar="DIR")
+        if name != "list":
+            own.add_argument(
+                "--site", type=checked(text), default=DEFAULT_SITE, metavar="NAME", help="(default: default)"
+            )
+        return own
+
+    add = action("add", "add members; a new site also gets its master, and an operator named operator")
+    renew = action("renew", "give members new passwords or certificates; the old ones stop working")
+    revoke = action("revoke", "remove members")
+    action("list", "show the members, and when certificates expire")
+    export = action("kubernetes", "print the Secrets that the manifests in k8s/ need")
+    for own in (add, renew, revoke):
+        own.add_argument("--master", action="store_true", help="the site's master")
+        _add_list(own, "--agent", text, "ID", "agents, by their nodes' ids")
+        _add_list(own, "--kubernetes-node", kubernetes_node, "NAME", "agents of the DaemonSet, by their nodes' names")
+        _add_list(own, "--device", text, "NAME", "devices")
+        _add_list(own, "--operator", text, "NAME", "people who run status, node and submit")
+        own.add_argument("--simulator", action="store_true", help="one login for all of `fogcut simulate`")
+        own.add_argument(
+            "--days",
+            type=checked(whole_number(1, 36_500)),
+            default=_USUAL_DAYS,
+            metavar="N",
+            help=f"how long a new certificate lasts (default: {_USUAL_DAYS})",
+        )
+    _add_list(add, "--host", broker_host, "HOST", "names or addresses of the broker; members are given the first")
+    _add_list(revoke, "--host", broker_host, "HOST", "names or addresses that the broker no longer has")
+    add.add_argument("--certificate", action="store_true", help="give these members certificates, not passwords")
+    renew.add_argument("--broker-certificate", action="store_true", help="the broker's own; members need no change")
+    export.add_argument("--output", type=checked(path), metavar="FILE", help="write them here instead")
+
+
+def _add_list(
+    parser: argparse.ArgumentParser, flag: str, parse: Callable[[str], str], metavar: str, about: str
+) -> None:
+    parser.add_argument(flag, type=checked(parse), nargs="+", action="extend", default=[], metavar=metavar, help=about)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with open_folder(Path(arguments.folder), create=arguments.action == "add") as folder:
+        if arguments.action == "list":
+            lines = _listing(folder)
+        elif arguments.action == "kubernetes":
+            return _export(folder, arguments.site, arguments.output)
+        else:
+            lines = {"add": _add, "renew": _renew, "revoke": _revoke}[arguments.action](folder, arguments)
+            if not lines and arguments.action != "add":
+                raise InputError(f"say what to {arguments.action}, such as --device NAME")
+            folder.save()
+            lines.append(f"The broker's files are in {folder.path / 'broker'}. It reads them on SIGHUP or a restart.")
+    print("\n".join(map(printable, lines)))
+    return 0
+
+
+def _named(arguments: argparse.Namespace) -> list[Member]:
+    site = arguments.site
+    members = [Member(site, "master")] * arguments.master + [Member(site, "simulator")] * arguments.simulator
+    members += [Member(site, "agent", name) for name in (*arguments.agent, *arguments.kubernetes_node)]
+    members += [Member(site, "device", name) for name in arguments.device]
+    members += [Member(site, "operator", name) for name in arguments.operator]
+    return list(dict.fromkeys(members))
+
+
+def _add(folder: Folder, arguments: argparse.Namespace) -> list[str]:
+    if arguments.certificate and arguments.kubernetes_node:
+        raise InputError("the DaemonSet's agents use passwords; add them without --certificate")
+    lines, logins, named = [], folder.register.logins, _named(arguments)
+    if set(arguments.host) - set(folder.register.hosts) or folder.broker_expires is None:
+        folder.change_hosts(arguments.host, (), arguments.days)
+        lines.append(f"The broker's certificate is for {', '.join(folder.hosts)}.")
+    is_new_site = all(member.site != arguments.site for member in logins)
+    founders = [Member(arguments.site, "master"), Member(arguments.site, "operator", "operator")] * is_new_site
+    for member in dict.fromkeys(founders + named):
+        days = arguments.days if arguments.certificate and member in named else None
+        in_cluster = member.role == "agent" and member.name in arguments.kubernetes_node
+        if (login := logins.get(member)) is None:
+            folder.issue(member, certificate_days=days, in_cluster=in_cluster)
+            lines.append(f"Added the {member}: {folder.path / member.folder}")
+        elif (days and login.serial is None) or (in_cluster and not login.in_cluster):
+            raise InputError(f"the {member} has another kind of login; revoke it first")
+        else:
+            lines.append(f"Kept the {member} as it was.")
+    return lines
+
+
+def _renew(folder: Folder, arguments: argparse.Namespace) -> list[str]:
+    lines = []
+    if arguments.broker_certificate:
+        folder.change_hosts((), (), arguments.days)
+        lines.append("Renewed the broker's certificate.")
+    for member in _named(arguments):
+        login = folder.login_of(member)
+        folder.issue(member, certificate_days=login.serial and arguments.days, in_cluster=login.in_cluster)
+        lines.append(f"Renewed the {member}: {folder.path / member.folder}")
+    return lines
+
+
+def _revoke(folder: Folder, arguments: argparse.Namespace) -> list[str]:
+    lines = []
+    if arguments.host:
+        folder.change_hosts((), arguments.host, arguments.days)
+        lines.append(f"The broker's certificate is for {', '.join(folder.hosts)}.")
+    for member in _named(arguments):
+        folder.revoke(member)
+        lines.append(f"Revoked the {member}.")
+    return lines
+
+
+def _listing(folder: Folder) -> list[str]:
+    rows = [("SITE", "ROLE", "NAME", "LOGIN")]
+    for member, login in sorted(folder.register.logins.items()):
+        kind = f"certificate until {login.expires}" if login.expires else "password"
+        rows.append(
+            (printable(member.site), member.role, printable(member.name), kind + ", in cluster" * login.in_cluster)
+        )
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    until = folder.broker_expires
+    broker = f"is for {', '.join(folder.hosts)}, until {until}" if until else "is missing; `add` makes one"
+    return [*table, "", f"The broker's certificate {broker}."]
+
+
+def _export(folder: Folder, site: str, output: str | None) -> int:
+    secrets = secrets_of(folder, site)
+    if output is None:
+        print(secrets, end="")
+    elif Path(output).exists() and not Path(output).is_file():
+        raise InputError("is not a regular file; leave --output out to print the Secrets", output)
+    else:
+        write_private(Path(output), secrets)
+    return 0

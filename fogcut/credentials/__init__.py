@@ -1,0 +1,1 @@
+"""A broker's passwords, certificates and ACL, kept in one folder."""

@@ -1,0 +1,50 @@
+"""The record of a credentials folder, from which the broker's files are made. It holds no password and no key."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import cattrs
+
+from fogcut.credentials.members import Member
+from fogcut_model.faults import InputError, quoted
+
+VERSION = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Login:
+    member: Member
+    user: str
+    """In the ACL: the member's username, or its certificate's common name."""
+    password_hash: str | None = None
+    serial: int | None = None
+    expires: str | None = None
+    in_cluster: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Register:
+    hosts: list[str] = field(default_factory=list)
+    logins: dict[Member, Login] = field(default_factory=dict)
+    revoked_serials: list[int] = field(default_factory=list)
+
+    def to_json(self) -> str:
+        logins = [asdict(self.logins[member]) for member in sorted(self.logins)]
+        document = {"version": VERSION, "hosts": self.hosts, "logins": logins, "revoked_serials": self.revoked_serials}
+        return json.dumps(document, indent=1) + "\n"
+
+
+def read_register(path: Path) -> Register:
+    try:
+        document = json.loads(path.read_bytes())
+        if (version := document["version"]) == VERSION:
+            logins = cattrs.structure(document["logins"], list[Login])
+            return Register(
+                cattrs.structure(document["hosts"], list[str]),
+                {login.member: login for login in logins},
+                cattrs.structure(document["revoked_serials"], list[int]),
+            )
+    except (ValueError, LookupError, TypeError, RecursionError, cattrs.BaseValidationError):
+        raise InputError("is damaged, and has been left as it is; restore it from a backup", str(path)) from None
+    raise InputError(f"has version {quoted(version)}, and this release reads {VERSION}; upgrade fogcut", str(path))
