@@ -93,7 +93,7 @@ class AgentService:
                 self._connection = None
                 self.metrics.connected.set(0)
                 # Leaving in good order sends no will.
-                await connection.send_last(self._topic("status"), self._status(online=False))
+                await connection.send_last_status(self._topic("status"), self._status(online=False))
 
     def _receive(self, delivery: Delivery) -> None:
         if not delivery.payload and delivery.topic.channel == "status":

@@ -21,6 +21,7 @@ from fogcut_broker.codec import decode, encode
 from fogcut_broker.exits import UnreachableError
 from fogcut_broker.logs import Log
 from fogcut_broker.messages import MESSAGE_TYPES
+from fogcut_broker.mqtt_client import MqttClient
 from fogcut_broker.topics import Topic
 
 LONGEST_PAUSE_S = 2.0
@@ -30,7 +31,7 @@ _MAX_BACKLOG = 100_000
 
 log = Log("connection")
 _library_log = logging.getLogger("fogcut_broker.mqtt")
-_library_log.disabled = True  # it warns of every burst of publishes
+_library_log.disabled = True  # whatever it has to say also comes as an error, which is logged once
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,23 +46,18 @@ class Delivery:
 
 
 class Connection:
-    def __init__(self, client: aiomqtt.Client) -> None:
+    def __init__(self, client: MqttClient) -> None:
         self._client = client
-        self._sending: set[asyncio.Task[None]] = set()
 
     def send(self, topic: Topic, message: object) -> None:
         """Publish without waiting, in the order of the calls. Bytes go as they are. A status is retained."""
         payload = message if isinstance(message, bytes) else encode(message)
-        sending = asyncio.create_task(self._publish(topic, payload, qos=0))
-        self._sending.add(sending)
-        sending.add_done_callback(self._sending.discard)
+        self._client.publish_now(str(topic), payload, retain=topic.channel == "status")
 
-    async def send_last(self, topic: Topic, message: object) -> None:
-        """Publish after everything before it, and wait briefly for the broker to have it all."""
-        await asyncio.sleep(0)
-        payload = message if isinstance(message, bytes) else encode(message)
-        with suppress(TimeoutError):
-            await asyncio.wait_for(self._publish(topic, payload, qos=1), 2)
+    async def send_last_status(self, topic: Topic, status: object) -> None:
+        """Wait briefly for the broker to have it, and so everything before it too."""
+        with suppress(aiomqtt.MqttError):
+            await self._client.publish(str(topic), encode(status), qos=1, retain=True, timeout=2)
 
     async def deliveries(self) -> AsyncIterator[Delivery]:
         async for message in self._client.messages:
@@ -70,14 +66,6 @@ class Connection:
             if topic is not None and (topic.channel == "status" or not message.retain):
                 yield Delivery(topic, message.payload, message.retain)
 
-    def abandon_sending(self) -> None:
-        for sending in self._sending:
-            sending.cancel()
-
-    async def _publish(self, topic: Topic, payload: bytes, qos: int) -> None:
-        with suppress(aiomqtt.MqttError):  # the reader of `deliveries` hears of a broken connection
-            await self._client.publish(str(topic), payload, qos=qos, retain=topic.channel == "status")
-
 
 @asynccontextmanager
 async def connect(
@@ -85,7 +73,7 @@ async def connect(
 ) -> AsyncIterator[Connection]:
     """Connect once. Raises UnreachableError when that fails, or when the connection breaks later."""
     # A new client each time, as a reused one hides why it was refused. A random id, as a twin would evict its holder.
-    client = aiomqtt.Client(
+    client = MqttClient(
         access.host,
         access.port,
         username=access.username,
@@ -101,22 +89,17 @@ async def connect(
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         logger=_library_log,
     )
-    connection = Connection(client)
     try:
         async with client:
             if subscriptions:
                 await client.subscribe([(str(topic), 0) for topic in subscriptions])
-            yield connection
+            yield Connection(client)
     except aiomqtt.MqttError as error:
         if (task := asyncio.current_task()) and task.cancelling():  # a failed goodbye must not undo a cancellation
             raise asyncio.CancelledError from None
         raise UnreachableError(f"cannot reach the broker at {access.url}: {error}") from None
     finally:
-        connection.abandon_sending()
-        # aiomqtt leaves the socket of a timed-out attempt open, and it would come alive later with a stale will.
-        if isinstance(leftover := client._client.socket(), socket.socket):
-            with suppress(OSError):
-                socket.socket.shutdown(leftover, socket.SHUT_RDWR)
+        client.discard()
 
 
 async def keep_connected(attempt: Callable[[Callable[[], None]], Awaitable[None]], first_wait_s: float) -> None:

@@ -38,7 +38,11 @@ class LocalSite:
 
 @asynccontextmanager
 async def local_site(
-    nodes: Sequence[Node], cloud: Cloud | None, master_flags: Sequence[str], broker_name: str | None = None
+    nodes: Sequence[Node],
+    cloud: Cloud | None,
+    master_flags: Sequence[str],
+    broker_name: str | None = None,
+    state_dir: str | None = None,
 ) -> AsyncIterator[LocalSite]:
     name, program = find_broker(broker_name)
     with Processes() as processes:
@@ -48,12 +52,17 @@ async def local_site(
             relay = [f"--backhaul-mbps={cloud.backhaul_mbps}", f"--cloud-cpu-ghz={cloud.cpu_ghz}"] if cloud else []
             # -P: a folder named fogcut in the user's directory must not stand in for the package.
             python = [sys.executable, "-P", "-m"]
-            master = processes.start("the master", [*python, "fogcut", "master", *reach, *relay, *master_flags])
+
+            def state(name: object) -> list[str]:
+                return [f"--state-dir={state_dir}/{name}"] if state_dir else []
+
+            words = [*python, "fogcut", "master", *reach, *relay, *state("master"), *master_flags]
+            master = processes.start("the master", words)
             # An id with a NUL cannot be a command's argument.
             if len(nodes) <= MAX_AGENT_PROCESSES and not any("\0" in node.id for node in nodes):
-                for node in nodes:
+                for number, node in enumerate(nodes):
                     flags = [f"--{key.replace('_', '-')}={value}" for key, value in node_to_document(node).items()]
-                    processes.start("an agent", [*python, "fogcut_agent.command", *reach, *flags])
+                    processes.start("an agent", [*python, "fogcut_agent.command", *reach, *state(number), *flags])
             else:
                 nodes_file = processes.folder / "nodes.json"
                 nodes_file.write_text(

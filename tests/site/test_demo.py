@@ -34,10 +34,18 @@ def scratch(tmp_path):
     wait_for(lambda: not processes_under(folder) and not list(folder.iterdir()), "the demo to leave nothing behind")
 
 
+def with_ctrl_c():
+    """A test run in the background ignores SIGINT, and its children would too."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
+
+
 def start_demo(scratch, *words):
     environment = os.environ | {"TMPDIR": str(scratch)}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    return subprocess.Popen([*FOGCUT, "demo", *map(str, words)], env=environment, text=True, **pipes)
+    return subprocess.Popen(
+        [*FOGCUT, "demo", *map(str, words)], env=environment, text=True, preexec_fn=with_ctrl_c, **pipes
+    )
 
 
 @pytest.mark.parametrize("broker", ["mosquitto", "nats-server"])
@@ -96,7 +104,9 @@ def test_ctrl_c_gives_the_best_plan_so_far(tmp_path, command):
         fogcut("generate", "--tasks", 150, "--nodes", 6, "--roomy-cloud").stdout
     )
     words = [*FOGCUT, command, file, "--json", "--time-limit=250", "--gap=0"]
-    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as search:
+    with subprocess.Popen(
+        words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, preexec_fn=with_ctrl_c
+    ) as search:
         assert any(" J  bound" in line for line in search.stderr)
         search.send_signal(signal.SIGINT)
         plan = json.loads(search.communicate()[0])

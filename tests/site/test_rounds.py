@@ -6,30 +6,26 @@ import signal
 import pytest
 
 import fogcut
+from fogcut.examples import demo_problem
 from fogcut_model.plan_document import plan_from_document
-from fogcut_model.problem import Problem
 from fogcut_model.problem_document import task_to_document
-from tests.support.problems import node, task
 from tests.support.site import heavy, modes, wait_until_serving
 from tests.support.waiting import wait_for
 
 ODD_IDS = ["a/b", "+", "# é.x"]
 
 
-def crowded_problem(names):
-    """Tasks of three shapes, which no single direction describes, so MP0's first guesses overload a node."""
-    shapes = [(9, 0.1, 3), (0.5, 9, 3), (6, 5, 0.5), (5, 0.1, 9), (0.2, 6, 8)] * 4
-    tasks = [
-        task(f"t{i}", up + i / 10, down, cycles, 4, device_cpu_ghz=50, device_j_per_gigacycle=(40 + i) / cycles)
-        for i, (up, down, cycles) in enumerate(shapes)
-    ]
-    return Problem(tuple(tasks), tuple(node(name) for name in names))
-
-
 def test_an_outsider_sees_assignments_go_out_and_cuts_come_back(site_on_each_broker):
-    site, problem = site_on_each_broker, crowded_problem(ODD_IDS[:2])
+    site, problem = site_on_each_broker, demo_problem()
     outsider = site.outsider()
-    master, agents = site.running(ODD_IDS[:2], ["--study", "--method=ffbd-f"])
+    master = site.master("--study", "--method=ffbd-spectral", "--backhaul-mbps=5", "--cloud-cpu-ghz=10")
+    radios = [
+        (f"--tx-j-per-mbit={each.tx_j_per_mbit}", f"--rx-j-per-mbit={each.rx_j_per_mbit}") for each in problem.nodes
+    ]
+    agents = [
+        site.agent(each.id, f"--kind={each.kind}", *radio) for each, radio in zip(problem.nodes, radios, strict=True)
+    ]
+    wait_until_serving(master, 5)
     plan = plan_from_document(outsider.ask("me", 1, list(map(task_to_document, problem.tasks)))["plan"])
     assert plan.status == "optimal"
     assert plan.energy_j == pytest.approx(fogcut.solve(problem).energy_j)
@@ -41,16 +37,17 @@ def test_an_outsider_sees_assignments_go_out_and_cuts_come_back(site_on_each_bro
     cuts = [answer["solution"]["cut"] for answer in answers.values() if "cut" in answer["solution"]]
     assert len(cuts) >= plan.iterations - 1
     assert all(len(cut["direction"]) == 3 and cut["subset"] for cut in cuts)
-    assert {seen.topic.split("/")[3] for seen in outsider.seen if "/nodes/" in seen.topic} == {"a%2Fb", "%2B"}
 
     assert master.metric("fogcut_plans_total", status="optimal") == 1
     assert master.metric("fogcut_plan_rounds_sum") == master.metric("fogcut_mp0_seconds_count") == plan.iterations
     assert master.metric("fogcut_cuts_total", kind="subset") == len(cuts)
     assert master.metric("fogcut_round_trip_seconds_count") == master.metric("fogcut_sp1_seconds_count") == len(answers)
     assert master.metric("fogcut_plan_energy_joules") == plan.energy_j
-    assert 0 < master.metric("fogcut_node_load_ratio", node="+") <= 1
+    assert (
+        0 < master.metric("fogcut_node_load_ratio", node=next(each.node for each in plan.placements if each.node)) <= 1
+    )
     assert sum(agent.metric("fogcut_agent_answers_total", result="cut") for agent in agents) == len(cuts)
-    assert '"t1"' not in master.get("/metrics")[1]
+    assert not any(task.id in process.get("/metrics")[1] for task in problem.tasks for process in (master, agents[0]))
 
 
 def test_presence_follows_births_wills_and_goodbyes(site_on_each_broker):
@@ -63,7 +60,10 @@ def test_presence_follows_births_wills_and_goodbyes(site_on_each_broker):
     wait_until_serving(master, 1)
     assert [master.metric("fogcut_node_up", node=name) for name in ODD_IDS] == [0, 0, 1]
     assert [master.metric("fogcut_node_stopped", node=name) for name in ODD_IDS] == [0, 1, 0]
-    answer = site.outsider().ask("dévice/#", 1, [heavy("+/# é")])
+    outsider = site.outsider()
+    answer = outsider.ask("dévice/#", 1, [heavy("+/# é")])
+    levels = {seen.topic.split("/")[3] for seen in outsider.seen if "/nodes/" in seen.topic}
+    assert levels == {"a%2Fb", "%2B", "%23%20%C3%A9.x"}
     assert [(each["task"], each["node"]) for each in answer["plan"]["placements"]] == [("+/# é", ODD_IDS[2])]
 
 

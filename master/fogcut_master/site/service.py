@@ -50,6 +50,7 @@ class MasterService:
         self._work = asyncio.Event()
         self._agents_expected_until = 0.0
         self._heartbeat_at = 0.0
+        self._stopping = False
         self._online: set[str] = set()
         metrics.registry.register(NodeCollector(self._roster, metrics))
 
@@ -61,6 +62,7 @@ class MasterService:
     async def run(self, stop: asyncio.Event, broker_wait_s: float) -> None:
         async def hurry_on_stop() -> None:
             await stop.wait()
+            self._stopping = True
             self._epochs.planning.interrupt.set()
             self._work.set()
             await asyncio.Event().wait()
@@ -72,7 +74,8 @@ class MasterService:
             self._epochs.planning.interrupt.set()
 
     async def _run_epochs(self, stop: asyncio.Event) -> None:
-        while not stop.is_set():
+        # A clean stop first answers what it has acknowledged: a successor may not have this journal.
+        while not stop.is_set() or (self._desk.queue and self._may_plan()):
             self._work.clear()
             self._acknowledge()
             if self._may_plan():
@@ -167,7 +170,7 @@ class MasterService:
                 was_leading, self._connection = self._leadership.leading, None
                 self._leadership.disconnected()
                 if was_leading:
-                    await connection.send_last(will[0], self._status(online=False))
+                    await connection.send_last_status(will[0], self._status(online=False))
 
     def _receive(self, delivery: Delivery) -> None:
         topic, now = delivery.topic, clock.now()
@@ -211,6 +214,8 @@ class MasterService:
             self._releases.hear(node_id, message)
 
     def _hear_device(self, device: str, delivery: Delivery, now: float) -> None:
+        if self._stopping:
+            return
         if delivery.topic.channel == "release":
             self._desk.hear_release(device, delivery.payload, now)
         elif reply := self._desk.hear_request(device, delivery.payload, now, leading=self._leadership.leading):
@@ -226,7 +231,8 @@ class MasterService:
 
     def _status(self, *, online: bool) -> MasterStatus:
         leadership, limit = self._leadership, self._policy.limits.max_message_bytes
-        return MasterStatus(online, leadership.master_id, leadership.term, self._journal.id, not online, RELEASE, limit)
+        stopped = self._stopping and not online
+        return MasterStatus(online, leadership.master_id, leadership.term, self._journal.id, stopped, RELEASE, limit)
 
     def _report_progress(self, progress: Progress) -> None:
         self._tell_site("progress", progress)

@@ -1,0 +1,90 @@
+"""A live site under steady traffic: latency from request to answer, losses, and the master's memory and journal.
+
+    python benchmarks/load.py --rate 200 --seconds 60
+
+Everything shares this machine: Mosquitto, the master with its journal on disk, an agent process for each node with its
+grants on disk, and the devices. Requests come at random moments whether or not the site keeps up.
+"""
+
+import argparse
+import asyncio
+import gc
+import os
+import re
+import tempfile
+import urllib.request
+from collections import Counter
+
+import fogcut
+from fogcut.local_site.launch import local_site
+from fogcut.local_site.simulation import Served, run_traffic
+from fogcut_broker import clock
+from fogcut_broker.local import free_port
+
+WARM_UP_S = 3.0
+DRAIN_S = 13.0
+"""Longer than any deadline, so that every counted request has been answered or given up on."""
+
+
+def scrape(port: int) -> dict[str, float]:
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with opener.open(f"http://127.0.0.1:{port}/metrics") as response:
+        pairs = re.findall(r"^(\w+)(?:{site=\"\w+\"})? (\S+)$", response.read().decode(), re.M)
+    return {name: float(value) for name, value in pairs}
+
+
+async def measure(arguments: argparse.Namespace, state_dir: str) -> None:
+    problem = fogcut.generate_problem(5000, arguments.nodes, 1, mixed=True, reach=4, roomy_cloud=True)
+    port, latencies_s, outcomes = free_port(), [], Counter[str]()
+    flags = [f"--metrics-port={port}", f"--retention={arguments.retention}"]
+    async with local_site(problem.nodes, problem.cloud, flags, "mosquitto", state_dir) as site:
+        gc.freeze()
+        begins_at, stop = clock.now() + WARM_UP_S, asyncio.Event()
+
+        def note(served: Served) -> None:
+            if not 0 <= clock.now() - served.seconds - begins_at < arguments.seconds:
+                return
+            if served.answer is None:
+                outcomes["LOST"] += 1
+            elif served.answer.plan is None:
+                outcomes[f"refused by {served.answer.refused and served.answer.refused.reason}"] += 1
+            else:
+                outcomes[served.answer.plan["placements"][0]["mode"]] += 1
+                latencies_s.append(served.seconds)
+
+        devices = [(site.access, f"device-{number}") for number in range(arguments.devices)]
+        traffic = asyncio.create_task(run_traffic(devices, problem.tasks, arguments.rate, 1, stop, note))
+        before, before_at = await asyncio.to_thread(scrape, port), clock.now()
+        print("    at   master MiB   journal MiB   master cores   epochs/s   tasks a plan")
+        for tenth in range(1, 11):
+            await asyncio.sleep(begins_at + arguments.seconds * tenth / 10 - clock.now())
+            now, now_at = await asyncio.to_thread(scrape, port), clock.now()
+            grew = {name: now[name] - before[name] for name in before}
+            print(
+                f"{now_at - begins_at:4.0f} s {now['process_resident_memory_bytes'] / 2**20:12.1f}"
+                f" {now['fogcut_journal_bytes'] / 2**20:13.1f}"
+                f" {grew['process_cpu_seconds_total'] / (now_at - before_at):14.2f}"
+                f" {grew['fogcut_plan_seconds_count'] / (now_at - before_at):10.1f}"
+                f" {grew['fogcut_plan_tasks_sum'] / max(1, grew['fogcut_plan_tasks_count']):14.1f}",
+                flush=True,
+            )
+            before, before_at = now, now_at
+        await asyncio.sleep(DRAIN_S)
+        stop.set()
+        await traffic
+    latencies_s.sort()
+    print(f"{outcomes.total() / arguments.seconds:.0f} requests a second: {dict(outcomes)}, {outcomes['LOST']} lost")
+    percentiles = {share: latencies_s[int(share * (len(latencies_s) - 1))] for share in (0.5, 0.9, 0.99, 1)}
+    print(*(f"p{share * 100:g} {seconds * 1000:.0f} ms" for share, seconds in percentiles.items()), sep=", ")
+    print(f"load average {os.getloadavg()[0]:.1f}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--nodes", type=int, default=100)
+    parser.add_argument("--rate", type=float, default=200)
+    parser.add_argument("--seconds", type=float, default=60)
+    parser.add_argument("--devices", type=int, default=50)
+    parser.add_argument("--retention", type=float, default=30, help="short, so that a short run reaches a steady state")
+    with tempfile.TemporaryDirectory(prefix="fogcut-load-") as folder:
+        asyncio.run(measure(parser.parse_args(), folder))

@@ -1,0 +1,203 @@
+"""Runs a site under traffic and faults, and checks the history.
+
+    python -m tests.faults.run --faults 200 --seed 1
+
+The seed fixes the faults and the traffic, though not how the processes interleave.
+"""
+
+import argparse
+import asyncio
+import os
+import random
+import signal
+import subprocess
+import sys
+import tempfile
+from collections import Counter
+from contextlib import AsyncExitStack, closing
+from pathlib import Path
+
+from fogcut_broker import clock
+from fogcut_broker.access import Access
+from tests.faults.history import RECOVERY_LIMIT_S, History
+from tests.faults.proxy import Proxy
+from tests.faults.traffic import RecordingLine, keep_asking
+from tests.support.programs import FOGCUT, program
+from tests.support.site import AGENT, Site
+from tests.support.waiting import wait_for
+
+NODES = ("fog-1", "fog-2", "fog-3")
+FAULTS = (
+    "kill_master",
+    "kill_agent",
+    "kill_broker",
+    "freeze_agent",
+    "freeze_master",
+    "second_master_same_journal",
+    "second_master_own_journal",
+    "meddle_with_messages",
+    "jump_clock",
+)
+
+
+class Trial:
+    """Pauses here are how long a fault lasts, not waits for a result."""
+
+    def __init__(self, site, seed, agent_command):
+        self.site, self.seed, self.agent_command = site, seed, agent_command
+        self.rng, self.history = random.Random(seed), History((72, 72, 10))
+        self.proxy = Proxy(site.port, random.Random(seed))
+
+    async def run(self, faults):
+        access = Access("127.0.0.1", await self.proxy.start())
+        self.site.url = access.url
+        self.master = self.start_master("master")
+        self.agents = {
+            name: self.site.agent(name, *self.state(name), env=self.own_clock(name), command=self.agent_command)
+            for name in NODES
+        }
+        async with AsyncExitStack() as stack:
+            lines = [await stack.enter_async_context(RecordingLine(access, name, self.history)) for name in "abcd"]
+            self.prober, stop = lines.pop(), asyncio.Event()
+            assert await self.seconds_until_served(60) < 60, "the site never came up"
+            traffic = asyncio.create_task(keep_asking(lines, random.Random(self.seed), stop))
+            for fault in faults:
+                await asyncio.sleep(self.rng.uniform(0.2, 0.8))
+                # An answer lost just before its journal leaves for good could never be fetched again.
+                self.proxy.meddling = fault != "second_master_own_journal" and self.rng.random() < 0.25
+                await getattr(self, fault)()
+                self.proxy.meddling = False
+                await self.note_recovery(fault)
+            stop.set()
+            await traffic
+        self.proxy.server.close()
+
+    def state(self, name):
+        return ["--state-dir", self.site.folder / name]
+
+    def start_master(self, name):
+        return self.site.service([*FOGCUT, "master"], self.state(name), self.own_clock(name))
+
+    def own_clock(self, name):
+        """libfaketime moves this process's wall clock by whatever its file says."""
+        (file := self.site.folder / f"{name}.clock").write_text("+0")
+        words = [program("faketime"), "-m", "-f", "+0", "printenv", "LD_PRELOAD"]
+        library = subprocess.run(words, capture_output=True, text=True, check=True).stdout.strip()
+        settings = {
+            "FAKETIME_CACHE_DURATION": "1",
+            "FAKETIME_DONT_FAKE_MONOTONIC": "1",
+            "FAKETIME_FORCE_MONOTONIC_FIX": "0",
+        }
+        return {"LD_PRELOAD": library, "FAKETIME_TIMESTAMP_FILE": str(file), **settings}
+
+    async def seconds_until_served(self, limit_s):
+        """Until every node has granted a new request. The probe needs no capacity, so a full node serves it too."""
+        began_at = clock.now()
+
+        async def probe(name):
+            task = {"id": "probe", "input_mbytes": 0, "output_mbytes": 0, "gigacycles": 0, "deadline_s": 20}
+            while clock.now() - began_at < limit_s:
+                if await self.prober.live(task | {"links": {name: {}}}, ack_timeout_s=0.7):
+                    return
+                await asyncio.sleep(0.1)
+
+        await asyncio.gather(*map(probe, NODES))
+        return clock.now() - began_at
+
+    async def note_recovery(self, fault):
+        self.history.recoveries.append((fault, await self.seconds_until_served(2 * RECOVERY_LIMIT_S)))
+
+    async def kill(self, process):
+        process.kill()
+        await asyncio.sleep(self.rng.uniform(0, 1.5))
+        process.start()
+
+    async def freeze(self, process, longest_s):
+        process.signal(signal.SIGSTOP)
+        await asyncio.sleep(self.rng.uniform(0.3, longest_s))
+        process.signal(signal.SIGCONT)
+
+    async def kill_master(self):
+        await self.kill(self.master)
+
+    async def kill_agent(self):
+        await self.kill(self.agents[self.rng.choice(NODES)])
+
+    async def kill_broker(self):
+        await self.kill(self.site.broker)
+
+    async def freeze_agent(self):
+        await self.freeze(self.agents[self.rng.choice(NODES)], 4)
+
+    async def freeze_master(self):
+        await self.freeze(self.master, 3)
+
+    async def standby(self, name):
+        second = self.start_master(name)
+        await asyncio.to_thread(wait_for, lambda: "standing by" in second.get("/readyz")[1], "a standby")
+        return second
+
+    async def second_master_same_journal(self):
+        first, self.master = self.master, await self.standby("master")
+        await asyncio.to_thread(self.rng.choice([first.kill, first.stop]))
+
+    async def second_master_own_journal(self):
+        second = await self.standby("other master")
+        crash = self.rng.random() < 0.5
+        self.master.kill() if crash else self.master.signal(signal.SIGSTOP)
+        await self.note_recovery("takeover")
+        self.master.start() if crash else self.master.signal(signal.SIGCONT)
+        await asyncio.to_thread(wait_for, lambda: "standing by" in self.master.get("/readyz")[1], "the first to yield")
+        await asyncio.sleep(self.rng.uniform(0.5, 1.5))
+        await asyncio.to_thread(second.stop)
+
+    async def meddle_with_messages(self):
+        self.proxy.meddling = True
+        await asyncio.sleep(self.rng.uniform(1.5, 3))
+
+    async def jump_clock(self):
+        for name in ("master", self.rng.choice(NODES)):
+            (draft := self.site.folder / "clock.new").write_text(
+                f"{self.rng.choice([-1, 1]) * self.rng.randint(2, 900):+}d"
+            )
+            draft.replace(self.site.folder / f"{name}.clock")
+        await asyncio.sleep(1.5)
+
+
+def run_trial(folder, seed, faults, agent_command=AGENT):
+    with closing(Site(folder)) as site:
+        trial = Trial(site, seed, agent_command)
+        asyncio.run(trial.run(faults))
+    return trial
+
+
+def draw_faults(seed, count):
+    """Every kind once before any comes again."""
+    rng = random.Random(seed)
+    return [fault for _ in range(count) for fault in rng.sample(FAULTS, len(FAULTS))][:count]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--faults", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    folder = Path(tempfile.mkdtemp(prefix="fogcut-faults-"))
+    trial = run_trial(folder, arguments.seed, draw_faults(arguments.seed, arguments.faults))
+    history = trial.history
+    modes = Counter(life.answers[0].plan["placements"][0]["mode"] if life.answers else "never acknowledged"
+                    for life in history.lives.values())  # fmt: skip
+    print(f"seed {arguments.seed}, {arguments.faults} faults, load average {os.getloadavg()[2]:.1f}, logs in {folder}")
+    print(f"requests: {len(history.lives)}, {dict(modes)}\nmessages: {dict(trial.proxy.done)}")
+    print(f"fullest resource: {max(history.peaks().values()):.6%}")
+    for fault in (*FAULTS, "takeover"):
+        if times := sorted(seconds for kind, seconds in history.recoveries if kind == fault):
+            print(
+                f"{fault:28} {len(times):3} times, back in {times[len(times) // 2]:.1f} s, at worst {times[-1]:.1f} s"
+            )
+    print(*(violations := history.violations()) or ["no violations"], sep="\n")
+    return bool(violations)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
