@@ -38,13 +38,15 @@ _SIGNATURES = {
     "search_close": (None, c_void_p),
     "search_stop": (None, c_void_p, c_int),
     "search_cost": (c_double, c_void_p),
+    "search_bound": (c_double, c_void_p),
     "read_plan": (None, c_void_p, _ARRAY),
     "search_mend": (None, *_CALL, _ARRAY, _ARRAY),
     "search_tolls": (c_double, *_CALL, c_int, _ARRAY, _ARRAY),
-    "search_prices": (c_double, *_CALL, c_int, c_double, c_double, _ARRAY, POINTER(c_double)),
+    "search_prices": (c_double, *_CALL, c_int, c_double, c_double, _ARRAY),
     "search_anneal": (c_double, *_CALL, _ARRAY, _ARRAY, c_double),
     "search_parts": (None, *_CALL, _ARRAY, c_double, POINTER(Reach)),
-    "search_prove": (c_double, *_CALL, _ARRAY, c_double, c_double),
+    "search_regions": (c_double, *_CALL, _ARRAY, c_int, c_int, c_int64),
+    "search_prove": (c_double, *_CALL, _ARRAY, _ARRAY, c_double, c_double),
 }
 
 

@@ -12,6 +12,7 @@ from fogcut_master.auto.refusals import Caution
 from fogcut_master.auto.table import Table, tabulate, to_assignment, to_choice
 from fogcut_master.auto.tuning import Tuning
 from fogcut_master.outcome import Outcome, StopReason
+from fogcut_master.preference import with_preference
 from fogcut_master.run import Run
 from fogcut_model.options import Assignment, energy_of
 from fogcut_model.plan import OPTIMAL_GAP, relative_gap
@@ -23,6 +24,7 @@ LARGE_PROBLEM_GAP = 1e-4
 _FINISHING_S = 1e-3
 _FINISHING_S_PER_TASK = 5e-5
 """Kept back from the time limit, to confirm, assemble and check the plan."""
+_SHARE_BEFORE_PREFERENCE = 0.9
 _MENDING_SHARE = 0.25
 _REFUSED_NOTE = "Some nodes refused tasks that fit what they announced. The bound holds for what they announced."
 
@@ -36,12 +38,14 @@ def solve(run: Run, tuning: Tuning | None = None) -> Outcome:
     tuning = tuning or Tuning()
     with run.timing_mp0():
         table = tabulate(run.problem)
-        finding = _search(run, table, run.start, tuning, 1.0, _recorder(run))
+        finding = _search(
+            run, table, run.start, tuning, _SHARE_BEFORE_PREFERENCE if run.settings.prefer else 1.0, _recorder(run)
+        )
     if finding.choice is None:
         if finding.is_settled:
             return Outcome("proved")
         return Outcome(run.why_stopped, lower_bound_j=finding.lower_bound_j)
-    return _confirm(run, to_assignment(run.problem, table, finding.choice), finding, tuning)
+    return with_preference(run, _confirm(run, to_assignment(run.problem, table, finding.choice), finding, tuning))
 
 
 def _search(
@@ -66,7 +70,7 @@ def _confirm(run: Run, assignment: Assignment, finding: Finding, tuning: Tuning)
     caution = Caution(run.problem)
     notes: tuple[str, ...] = ()
     while (verdict := run.ask(assignment)).refusals:
-        run.counts["spectral_cuts"] += len(verdict.refusals)
+        run.counts["subset_cuts"] += len(verdict.refusals)
         run.record(finding.lower_bound_j)
         with run.timing_mp0():
             table = tabulate(caution.heed(verdict.refusals), caution.closed)

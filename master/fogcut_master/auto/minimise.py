@@ -6,8 +6,10 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 
+from fogcut_master.auto.bounding import bound
+from fogcut_master.auto.improving import improve
 from fogcut_master.auto.instance import Instance
-from fogcut_master.auto.lanes import Lane, Lanes
+from fogcut_master.auto.prices import Prices, Steps
 from fogcut_master.auto.search import Search
 from fogcut_master.auto.standing import Aim, Standing
 from fogcut_master.auto.table import Choice
@@ -57,8 +59,8 @@ class Minimiser:
 
     def _improve(self, standing: Standing, report: Callable[[], None]) -> None:
         report()
-        lanes = Lanes(standing)
-        opening, bounding = lanes.opening(), lanes.bounding()
+        prices = Prices(standing)
+        opening, bounding = prices.find_tolls(), bound(standing, prices)
         if len(standing.instance.option_task) <= _MOST_OPTIONS_INLINE:
             self._drive(standing, opening)
             self._drive(standing, bounding, self.tuning.inline_work)
@@ -66,8 +68,8 @@ class Minimiser:
             return
         with ThreadPoolExecutor(2, "fogcut-auto") as threads:
             try:
-                for stage in ((opening,), (bounding, lanes.improving())):
-                    jobs = [threads.submit(self._drive, standing, lane) for lane in stage]
+                for stage in ((opening,), (bounding, improve(standing, prices))):
+                    jobs = [threads.submit(self._drive, standing, steps) for steps in stage]
                     while not (ended := wait(jobs, _POLL_S, FIRST_COMPLETED).done) and not self._is_over(standing):
                         report()
                     for job in ended:
@@ -77,8 +79,8 @@ class Minimiser:
             finally:
                 standing.give_up()
 
-    def _drive(self, standing: Standing, lane: Lane, work: float = math.inf) -> None:
-        while work > 0 and not self._is_over(standing) and (done := next(lane, None)) is not None:
+    def _drive(self, standing: Standing, steps: Steps, work: float = math.inf) -> None:
+        while work > 0 and not self._is_over(standing) and (done := next(steps, None)) is not None:
             work -= done + 1
 
     def _is_over(self, standing: Standing) -> bool:

@@ -1,6 +1,5 @@
 """One instance inside the kernels, with the best plan known for it. Any thread may call any method."""
 
-import ctypes
 from types import TracebackType
 from typing import Self
 
@@ -43,6 +42,11 @@ class Search:
         """Of the best plan. Infinite until one places every task."""
         return float(self._kernels.search_cost(self._handle))
 
+    @property
+    def bound(self) -> float:
+        """The best that `bound_by_regions` has proved so far."""
+        return float(self._kernels.search_bound(self._handle))
+
     def best_places(self) -> Places:
         places = np.empty((len(self.instance.tasks), 2), dtype=np.int32)
         self._kernels.read_plan(self._handle, places.ctypes.data)
@@ -62,12 +66,12 @@ class Search:
 
     def refine_prices(
         self, limits: Limits, prices: Floats, rounds: int, first_step: float, last_step: float
-    ) -> tuple[float, float, Floats]:
-        """The pattern bound, what it might be with no pricing cut short, and its prices."""
-        refined, estimate = prices.copy(), ctypes.c_double()
-        steps = (rounds, first_step, last_step)
-        bound = self._kernels.search_prices(self._handle, limits, *steps, refined.ctypes.data, estimate)
-        return bound, estimate.value, refined
+    ) -> tuple[float, Floats]:
+        """The pattern bound, and its prices."""
+        refined = prices.copy()
+        return self._kernels.search_prices(
+            self._handle, limits, rounds, first_step, last_step, refined.ctypes.data
+        ), refined
 
     def anneal(self, limits: Limits, tolls: Floats, prices: Floats, heat: float) -> float:
         """Anneal from the best plan, and return the cost reached."""
@@ -76,6 +80,15 @@ class Search:
     def re_solve_parts(self, limits: Limits, prices: Floats, least_gain: float, reach: Reach) -> None:
         self._kernels.search_parts(self._handle, limits, prices.ctypes.data, least_gain, reach)
 
+    def bound_by_regions(self, limits: Limits, prices: Floats, task_goal: int, rounds: int, region_work: int) -> float:
+        """Returns the share of the regions' searches that ended within their work."""
+        sizes = (task_goal, rounds, region_work)
+        return float(self._kernels.search_regions(self._handle, limits, prices.ctypes.data, *sizes))
+
     def prove(self, limits: Limits, prices: Floats, cutoff: float, least_gain: float) -> float:
         """Search every plan within the cutoff. Returns a bound, which is minus infinity if the search was cut short."""
-        return float(self._kernels.search_prove(self._handle, limits, prices.ctypes.data, cutoff, least_gain))
+        return float(self._kernels.search_prove(self._handle, limits, prices.ctypes.data, None, cutoff, least_gain))
+
+    def prove_pooled(self, limits: Limits, tolls: Floats, cutoff: float, least_gain: float) -> float:
+        """The same by another route, which suits twins."""
+        return float(self._kernels.search_prove(self._handle, limits, None, tolls.ctypes.data, cutoff, least_gain))

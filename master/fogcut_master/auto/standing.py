@@ -11,6 +11,7 @@ from fogcut_master.auto.step import STEP_SLACK, round_up
 from fogcut_master.auto.tuning import Tuning
 
 EXACT_GAP = 2e-9
+_SLOW_WORK_S = 2e-8
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,15 +31,19 @@ class Standing:
         self.instance = search.instance
         self.aim = aim
         self.tuning = tuning
-        self.bound = 0.0
+        self._bound = 0.0
         self._seed = seed << 24
         self._is_given_up = False
         self._lock = threading.Lock()
 
     def raise_bound(self, bound: float) -> None:
         with self._lock:
-            if bound > self.bound:
-                self.bound = max(self.bound, round_up(bound, self.instance.step))
+            if bound > self._bound:
+                self._bound = bound
+
+    @property
+    def bound(self) -> float:
+        return round_up(max(self._bound, self.search.bound), self.instance.step)
 
     @property
     def value(self) -> float:
@@ -71,6 +76,11 @@ class Standing:
     def give_up(self) -> None:
         self._is_given_up = True
         self.search.stop()
+
+    @property
+    def work_left(self) -> float:
+        """About what one thread can surely do by the deadline."""
+        return max(0.0, self.aim.deadline_s - time.monotonic()) / _SLOW_WORK_S
 
     def limits(self, work: float, pricing_steps: int = 0, pool_size: int = 0) -> Limits:
         with self._lock:

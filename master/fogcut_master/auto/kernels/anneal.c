@@ -1,181 +1,172 @@
-/* A move sends a task to another place, and may push a task out of the node that it enters. Each node charges for
-   overload at its own rate, which rises while it is overloaded and falls while it is not. */
+/* There are two moves. A push sends a task to another place, and may push a task out of the node that it enters.
+   An exchange trades several tasks between two nodes and the fallbacks. Each node charges for overload at its own
+   rate, which rises while it is overloaded and falls while it is not. */
 #include "anneal.h"
 
+#include "exchange.h"
 #include "greedy.h"
 #include "spectral.h"
 
-enum { WORK_PER_MOVE = 10, LEAST_ROUNDS = 400, NOISES = 1024 };
+enum { WORK_PER_PUSH = 12, LEAST_ROUNDS = 60, MOST_ROUNDS = 2000, WORK_PER_TASK_AND_ROUND = 20, NOISE_BITS = 8 };
 
 typedef struct {
-    Gram gram;
-    double overload, rate, least_rate;
-    int *tasks, count;
-} Host;
-
-typedef struct {
-    Worker *worker;
-    const Instance *instance;
-    Host *hosts;
-    Place *plan;
-    int *slots;  /* Each task's position in its host's list. */
+    Hosting hosting;
     int *choice_start, *choices;  /* By task: the options, and perhaps FALLBACK, that are worth trying. */
-    int *movers, mover_count;
-    double cost;
-    int overloaded;
+    int *movers, mover_count;     /* Tasks with somewhere to go. */
+    int *waverers, waverer_count; /* Tasks to which a node and the fallback are nearly the same. */
+    bool *wavers;
 } Annealing;
 
-/* A node as a move would leave it. */
-typedef struct { int node; Gram gram; double overload; } Change;
+static inline int pick(uint64_t bits, int count) { return (int)((bits & 0xffff) * (uint64_t)count >> 16); }
 
-static inline double overload_of(Gram gram) { return gram_fits(gram) ? 0 : greater(gram_load(gram) - 1, 0) + TUNE("OVER0", 1e-3); }
-
-static void enter(Annealing *state, int task, Place place) {
-    state->plan[task] = place;
-    if (place.option == FALLBACK) return;
-    Host *host = &state->hosts[place.node];
-    host->tasks[state->slots[task] = host->count++] = task;
-}
-
-static void relocate(Annealing *state, int task, Place place) {
-    if (state->plan[task].option != FALLBACK) {
-        Host *host = &state->hosts[state->plan[task].node];
-        int last = host->tasks[--host->count];
-        host->tasks[state->slots[last] = state->slots[task]] = last;
-    }
-    enter(state, task, place);
-}
-
-static inline Place random_place(Annealing *state, int task, uint64_t bits) {
-    int first = state->choice_start[task];
-    int option = state->choices[first + (int)((bits & 0xffff) * (uint64_t)(state->choice_start[task + 1] - first) >> 16)];
+static inline Place random_place(const Annealing *state, int task, uint64_t bits) {
+    const Instance *instance = state->hosting.instance;
+    int first = state->choice_start[task], option = state->choices[first + pick(bits, state->choice_start[task + 1] - first)];
     if (option == FALLBACK) return AT_FALLBACK;
-    const Group *group = &state->instance->groups[state->instance->options[option].group];
-    return (Place){option, group->first_node + (int)((bits >> 16 & 0xffff) * (uint64_t)group->copies >> 16)};
+    const Group *group = &instance->groups[instance->options[option].group];
+    return (Place){option, group->first_node + pick(bits >> 16, group->copies)};
 }
 
-/* The task's place on the node that `vacated` names, if it has one; else `otherwise`. */
-static inline Place place_like(const Instance *instance, int task, Place vacated, bool takes_second, Place otherwise) {
-    int group = instance->options[vacated.option].group, low = instance->task_start[task], end = instance->task_start[task + 1];
-    for (int span = end - low; span > 1; span -= span / 2) low += instance->options[low + span / 2 - 1].group < group ? span / 2 : 0;
-    if (instance->options[low].group != group) return otherwise;
-    return (Place){low + (takes_second && low + 1 < end && instance->options[low + 1].group == group), vacated.node};
+/* The task's place on the node of `other`, or AT_FALLBACK if it has none there. */
+static inline Place place_beside(const Hosting *hosting, int task, Place other, bool takes_heavier) {
+    const Option *options = hosting->instance->options;
+    int option = option_in(hosting->instance, task, options[other.option].group);
+    if (option == FALLBACK) return AT_FALLBACK;
+    Vector along = hosting->hosts[other.node].along;
+    if (has_second_variant(hosting->instance, option)) option += (dot(options[option + 1].root, along) < dot(options[option].root, along)) != takes_heavier;
+    return (Place){option, other.node};
 }
 
-static inline int shift(const Annealing *state, Change *changes, int count, Place place, double sign) {
-    if (place.option == FALLBACK) return count;
-    int k = 0;
-    while (k < count && changes[k].node != place.node) k++;
-    changes[k].gram = gram_plus(k < count ? changes[k].gram : state->hosts[place.node].gram, state->instance->options[place.option].root, sign);
-    changes[k].node = place.node;
-    return count + (k == count);
+static void push(Annealing *state, Step first, double allowance) {
+    Hosting *hosting = &state->hosting;
+    uint64_t bits = random_bits(hosting->worker);
+    Place from = hosting->plan[first.task];
+    Step steps[2] = {first};
+    int count = 1;
+    if (first.to.option != FALLBACK && first.to.node != from.node && hosting->hosts[first.to.node].count && (bits >> 48 & 7)) {
+        const Host *host = &hosting->hosts[first.to.node];
+        int pushed = host->tasks[pick(bits >> 32, host->count)];
+        Place to = from.option != FALLBACK && (bits >> 51 & 3) ? place_beside(hosting, pushed, from, !(bits >> 53 & 7)) : AT_FALLBACK;
+        steps[count++] = (Step){pushed, to.option == FALLBACK ? random_place(state, pushed, bits) : to};
+    }
+    try_steps(hosting, steps, count, allowance);
 }
 
-static inline double charge(const Annealing *state, Place place) {
-    return place.option == FALLBACK ? 0 : state->hosts[place.node].rate * state->hosts[place.node].overload;
+/* Add steps for up to `most` tasks of a node, to the other node or to their fallbacks. */
+static int offer_tasks(Annealing *state, Place own, Place other, int most, Step *steps, int count) {
+    Hosting *hosting = &state->hosting;
+    const Host *host = &hosting->hosts[own.node];
+    uint64_t bits = random_bits(hosting->worker);
+    for (int k = 0, slot = pick(bits >> 48, host->count); k < most && k < host->count; k++, bits >>= 4, slot = slot + 1 < host->count ? slot + 1 : 0) {
+        int task = host->tasks[slot];
+        Place to = state->wavers[task] && bits & 1 ? AT_FALLBACK : place_beside(hosting, task, other, !(bits & 14));
+        if (to.option != FALLBACK || state->wavers[task]) steps[count++] = (Step){task, to};
+    }
+    return count;
 }
 
-static inline void try_move(Annealing *state, double allowance) {
-    const Instance *instance = state->instance;
-    uint64_t bits = random_bits(state->worker), more = random_bits(state->worker);
-    int task = state->movers[(bits >> 32) * (uint64_t)state->mover_count >> 32], pushed = -1;
-    Place from = state->plan[task], to = random_place(state, task, bits), pushed_from = AT_FALLBACK, pushed_to = AT_FALLBACK;
+static void exchange(Annealing *state, Place here, Place there, double allowance) {
+    Hosting *hosting = &state->hosting;
+    Step steps[MOST_STEPS];
+    int count = 0;
+    for (int tries = 0; tries < TUNE("WT", 4) && count < 2 && state->waverer_count; tries++) {
+        int task = state->waverers[random_below(hosting->worker, state->waverer_count)];
+        if (hosting->plan[task].option != FALLBACK || (count && steps[0].task == task)) continue;
+        steps[count] = (Step){task, place_beside(hosting, task, tries & 1 ? here : there, false)};
+        count += steps[count].to.option != FALLBACK;
+    }
+    /* One task stays, or two twins could trade all their tasks and call it a move. */
+    int most = (MOST_STEPS - count) / 2, staying = hosting->hosts[here.node].count - 1;
+    count = offer_tasks(state, here, there, staying < most ? staying : most, steps, count);
+    count = offer_tasks(state, there, here, MOST_STEPS - count, steps, count);
+    try_steps(hosting, steps, keep_best_steps(hosting, (int[]){here.node, there.node}, steps, count), allowance);
+}
+
+static void try_move(Annealing *state, double allowance) {
+    Hosting *hosting = &state->hosting;
+    uint64_t bits = random_bits(hosting->worker);
+    int task = state->movers[random_below(hosting->worker, state->mover_count)];
+    Place from = hosting->plan[task], to = random_place(state, task, bits);
     if (to.option == from.option && to.node == from.node) return;
-    double rise = option_cost(instance, task, to.option) - option_cost(instance, task, from.option);
-    if (to.option != FALLBACK && to.node != from.node && state->hosts[to.node].count && (more >> 48 & 7)) {
-        const Host *host = &state->hosts[to.node];
-        pushed = host->tasks[(more >> 32 & 0xffff) * (uint64_t)host->count >> 16];
-        pushed_from = state->plan[pushed];
-        pushed_to = random_place(state, pushed, more);
-        if (from.option != FALLBACK && (more >> 51 & 3)) pushed_to = place_like(instance, pushed, from, more >> 53 & 1, pushed_to);
-        rise += option_cost(instance, pushed, pushed_to.option) - option_cost(instance, pushed, pushed_from.option);
-    }
-    allowance += charge(state, from) + (to.node != from.node ? charge(state, to) : 0) - rise;
-    if (pushed_to.node != from.node && pushed_to.node != to.node) allowance += charge(state, pushed_to);
-    if (allowance < 0) return;
-    Change changes[3];
-    int count = shift(state, changes, 0, to, 1);
-    count = shift(state, changes, count, pushed_from, -1);
-    count = shift(state, changes, count, pushed_to, 1);
-    count = shift(state, changes, count, from, -1);
-    for (int k = 0; k < count; k++) {
-        changes[k].overload = overload_of(changes[k].gram);
-        allowance -= state->hosts[changes[k].node].rate * changes[k].overload;
-        if (allowance < 0) return;
-    }
-    for (int k = 0; k < count; k++) {
-        Host *host = &state->hosts[changes[k].node];
-        state->overloaded += (changes[k].overload > 0) - (host->overload > 0);
-        host->gram = changes[k].gram;
-        host->overload = changes[k].overload;
-    }
-    state->cost += rise;
-    relocate(state, task, to);
-    if (pushed >= 0) relocate(state, pushed, pushed_to);
+    bool joins_two_nodes = from.option != FALLBACK && to.option != FALLBACK && to.node != from.node;
+    if (joins_two_nodes && (bits >> 32 & 15) < TUNE("EX", 8)) exchange(state, from, to, allowance);
+    else push(state, (Step){task, to}, allowance);
 }
 
-/* The mean toll of the tasks that the plan puts on nodes, or of all options' costs if tolls are nil. */
+/* The mean toll that the plan's tasks pay, or a share of their mean cost if that is more. */
 static double typical_toll(const Instance *instance, const Vector *tolls, const Place *plan) {
-    double tolls_paid = 0;
-    for (int task = 0; task < instance->task_count; task++) {
-        if (plan[task].option == FALLBACK) continue;
-        const Option *option = &instance->options[plan[task].option];
-        tolls_paid += tolled_cost(option, tolls) - option->cost;
-    }
-    return greater(tolls_paid, 0.2 * plan_cost(instance, plan)) / instance->task_count;
+    double paid = 0;
+    for (int task = 0; task < instance->task_count; task++)
+        if (plan[task].option != FALLBACK) paid += square(dot(instance->options[plan[task].option].root, tolls[instance->options[plan[task].option].group]));
+    return greater(paid, 0.2 * plan_cost(instance, plan)) / instance->task_count;
 }
 
-static void list_choices(Annealing *state, const Vector *tolls, const double *prices, double reach) {
-    const Instance *instance = state->instance;
-    state->choice_start = TAKE_ZEROS(state->worker, int, instance->task_count + 1);
-    state->choices = TAKE(state->worker, int, instance->option_count + instance->task_count);
-    state->movers = TAKE(state->worker, int, instance->task_count);
+static void list_choices(Annealing *state, const Vector *tolls, const double *prices, double toll) {
+    Worker *worker = state->hosting.worker;
+    const Instance *instance = state->hosting.instance;
+    state->choice_start = TAKE_ZEROS(worker, int, instance->task_count + 1);
+    state->choices = TAKE(worker, int, instance->option_count + instance->task_count);
+    state->movers = TAKE(worker, int, instance->task_count);
+    state->waverers = TAKE(worker, int, instance->task_count);
+    state->wavers = TAKE(worker, bool, instance->task_count);
     for (int task = 0, count = 0; task < instance->task_count; task++) {
-        int present = state->plan[task].option;
-        EACH_TASK_OPTION(o, instance, task)
-            if (o == present || tolled_cost(&instance->options[o], tolls) <= prices[task] + reach) state->choices[count++] = o;
-        if (present == FALLBACK || instance->fallback[task] <= prices[task] + reach) state->choices[count++] = FALLBACK;
+        int present = state->hosting.plan[task].option;
+        double least = INFINITY, most = prices[task] + TUNE("REACH", 0.5) * toll;
+        EACH_TASK_OPTION(o, instance, task) {
+            double cost = tolled_cost(&instance->options[o], tolls);
+            least = lesser(least, cost);
+            if (o == present || cost <= most) state->choices[count++] = o;
+        }
+        if (present == FALLBACK || instance->fallback[task] <= most) state->choices[count++] = FALLBACK;
         state->choice_start[task + 1] = count;
         if (present != FALLBACK || count > state->choice_start[task] + 1) state->movers[state->mover_count++] = task;
+        state->wavers[task] = fabs(instance->fallback[task] - least) <= TUNE("WAV", 0.1) * toll;
+        if (state->wavers[task]) state->waverers[state->waverer_count++] = task;
     }
 }
 
-static void open_hosts(Annealing *state, const Vector *tolls, double toll) {
-    const Instance *instance = state->instance;
-    Gram *grams = plan_grams(state->worker, instance, state->plan);
-    state->hosts = TAKE(state->worker, Host, instance->node_count);
-    state->slots = TAKE(state->worker, int, instance->task_count);
+static void open_hosts(Hosting *hosting, const Vector *tolls, double toll) {
+    Worker *worker = hosting->worker;
+    const Instance *instance = hosting->instance;
+    Gram *grams = plan_grams(worker, instance, hosting->plan);
+    hosting->hosts = TAKE(worker, Host, instance->node_count);
+    hosting->slots = TAKE(worker, int, instance->task_count);
     for (int g = 0; g < instance->group_count; g++) {
-        double rate = greater(dot(tolls[g], tolls[g]), toll) * TUNE("RATE", 1.0);
-        int room = instance->group_start[g + 1] - instance->group_start[g] + 1;
-        EACH_NODE(node, &instance->groups[g]) state->hosts[node] = (Host){grams[node], 0, 2 * rate, rate, TAKE(state->worker, int, room), 0};
+        double own = dot(tolls[g], tolls[g]), rate = greater(own, toll) * TUNE("RATE", 1.0);
+        Vector along = own > 1e-3 * toll ? scaled(tolls[g], 1 / sqrt(own)) : instance->groups[g].direction;
+        Vector across = {1 - along.up * along.up, -along.up * along.down, -along.up * along.cpu};
+        across = scaled(across, 1 / sqrt(dot(across, across) + 1e-9));
+        int room = instance->group_start[g + 1] - instance->group_start[g];
+        EACH_NODE(node, &instance->groups[g]) hosting->hosts[node] = (Host){grams[node], 0, 2 * rate, rate, along, across, TAKE(worker, int, room), 0};
     }
-    for (int task = 0; task < instance->task_count; task++) enter(state, task, state->plan[task]);
+    for (int task = 0; task < instance->task_count; task++) enter(hosting, task, hosting->plan[task]);
+}
+
+/* Steer each rate so that its node is overloaded for about the tolerated share of the time. */
+static void adjust_rates(Hosting *hosting, double tolerated, double pace) {
+    for (Host *host = hosting->hosts; host < hosting->hosts + hosting->instance->node_count; host++)
+        host->rate = greater(host->least_rate, host->rate * (1 + pace * ((host->overload > 0) - tolerated)));
 }
 
 void anneal(Worker *worker, const Instance *instance, const Vector *tolls, const double *prices, double heat, int64_t work, Place *plan) {
     Mark mark = worker->top;
     int count = instance->task_count;
-    Annealing state = {worker, instance, .plan = TAKE_COPY(worker, Place, plan, count), .cost = plan_cost(instance, plan)};
-    double toll = typical_toll(instance, tolls, plan), best_cost = state.cost, noise[NOISES];
-    list_choices(&state, tolls, prices, TUNE("REACH", 1.0) * toll);
-    open_hosts(&state, tolls, toll);
-    for (int k = 0; k < NOISES; k++) noise[k] = -log((k + 0.5) / NOISES);
-    int64_t rounds = (int64_t)TUNE("ROUNDS", 2000), moves = work / WORK_PER_MOVE / rounds + 1;
-    for (int64_t round = 0; round < rounds && state.mover_count; round++) {
-        double progress = (double)round / (double)rounds;
-        double temperature = toll * heat * pow(TUNE("COOL", 0.1), progress);
-        for (int64_t move = 0; move < moves && !spend(worker, WORK_PER_MOVE); move++) {
-            try_move(&state, temperature * noise[worker->random_state >> 54]);
-            if (!state.overloaded && state.cost < best_cost - 1e-9 * toll) best_cost = state.cost, COPY(plan, state.plan, count);
+    Annealing state = {{worker, instance, .plan = TAKE_COPY(worker, Place, plan, count), .cost = plan_cost(instance, plan)}};
+    Hosting *hosting = &state.hosting;
+    double toll = typical_toll(instance, tolls, plan), best_cost = hosting->cost, noise[1 << NOISE_BITS];
+    list_choices(&state, tolls, prices, toll);
+    open_hosts(hosting, tolls, toll);
+    for (int k = 0; k < 1 << NOISE_BITS; k++) noise[k] = -log((k + 0.5) / (1 << NOISE_BITS));
+    double rounds = ceil(greater(LEAST_ROUNDS, lesser(MOST_ROUNDS, (double)work / count / WORK_PER_TASK_AND_ROUND)));
+    for (int round = 0; round < rounds && state.mover_count && !spend(worker, instance->node_count); round++) {
+        double progress = round / rounds, temperature = toll * heat * pow(TUNE("COOL", 0.1), progress);
+        for (int64_t end = worker->work + (int64_t)((double)work / rounds); worker->work < end && !spend(worker, WORK_PER_PUSH);) {
+            try_move(&state, temperature * noise[random_bits(worker) >> (64 - NOISE_BITS)]);
+            if (!hosting->overloaded && hosting->cost < best_cost - 1e-9 * toll) best_cost = hosting->cost, COPY(plan, hosting->plan, count);
         }
-        if (is_spent(worker)) break;
-        /* The share of the time that a node should spend overloaded. */
-        double tolerated = TUNE("TOL", 0.5) * lesser(1, (1 - progress) * TUNE("TOLEND", 2)), pace = TUNE("PACE", 0.05);
-        for (Host *host = state.hosts; host < state.hosts + instance->node_count; host++)
-            host->rate = greater(host->least_rate, host->rate * (1 + pace * ((host->overload > 0) - tolerated)));
+        adjust_rates(hosting, TUNE("TOL", 0.3) * lesser(1, (1 - progress) * TUNE("TOLEND", 2)), lesser(0.3, TUNE("PACE", 100) / rounds));
     }
-    mend(worker, instance, NULL, state.plan);
-    if (plan_cost(instance, state.plan) < best_cost) COPY(plan, state.plan, count);
+    mend(worker, instance, NULL, hosting->plan);
+    if (plan_cost(instance, hosting->plan) < best_cost) COPY(plan, hosting->plan, count);
     worker->top = mark;
 }

@@ -47,7 +47,7 @@ double ascend(Worker *worker, const Ascent *ascent, int rounds, double *prices, 
     int count = ascent->task_count, stalled = 0;
     double *trial = TAKE(worker, double, count), *taken = TAKE(worker, double, count), *heading = TAKE_ZEROS(worker, double, count);
     for (int task = 0; task < count; task++) prices[task] = trial[task] = lesser(prices[task], ascent->fallback[task]);
-    double best = -INFINITY, boldness = TUNE("BOLD", 1.0), margin = 0, momentum = TUNE("MOM", 0.7);
+    double best = -INFINITY, boldness = TUNE("BOLD", 1.5), margin = 0, momentum = TUNE("MOM", 0.6);
     int patience = (int)TUNE("PAT", 3) + rounds / (int)TUNE("PATD", 16);
     *total_weight = 0;
     for (int round = 1; round <= rounds; round++) {

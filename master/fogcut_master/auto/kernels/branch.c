@@ -90,7 +90,7 @@ static Branching choose(const Branch *branch, const double *shares) {
             double score = stake * doubt * (is_in_family ? TUNE("TWIN", 0.02) : 1);
             if (score > best_score) best_score = score, best = branching;
         }
-        double score = stake * lesser(placed, 1 - placed) * TUNE("FALLB", 2);
+        double score = stake * lesser(placed, 1 - placed) * TUNE("FALLB", 1.5);
         if (has_fallback && score > best_score) best_score = score, best = (Branching){ON_GROUP, task, TO_FALLBACK, placed < 0.5};
     }
     return best;
@@ -167,7 +167,7 @@ long branch_nodes;
 static bool explore(Worker *worker, Branch *branch, Effort effort, Goal *goal) {
     heed_rival(goal);
     branch_nodes++;
-    Relaxed relaxed = relax(worker, branch, effort, (int)(branch->depth > 1 ? TUNE("BR", 50) : TUNE("BR0", 100)), goal);
+    Relaxed relaxed = relax(worker, branch, effort, branch->depth > 1 ? (int)TUNE("BR", 50) : effort.first_rounds, goal);
     if (relaxed.bound > goal->cutoff) return true;
     if (is_spent(worker) || branch->depth == MOST_DEPTH) return false;
     if ((int64_t)branch->depth * branch->instance.option_count > MOST_STACKED_OPTIONS) return false;
@@ -210,7 +210,7 @@ bool search_all(Worker *worker, const Instance *instance, const double *prices, 
 bool search_likeliest(Worker *worker, const Instance *instance, const double *prices, Effort effort, Goal *goal) {
     Mark mark = worker->top;
     Branch root = plant(worker, instance, prices);
-    Relaxed relaxed = relax(worker, &root, effort, (int)TUNE("LR", 40), goal);
+    Relaxed relaxed = relax(worker, &root, effort, effort.first_rounds, goal);
     Ending ending = relaxed.bound > goal->cutoff ? COMPLETE : TOO_MANY;
     double slack = (goal->cutoff - relaxed.bound) * lesser(1, TUNE("NARROW", 4) / instance->node_count);
     for (int tries = 0; tries < 8 && ending == TOO_MANY && !is_spent(worker); tries++, slack *= 0.5)

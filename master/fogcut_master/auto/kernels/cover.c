@@ -3,6 +3,7 @@
 #include "cover.h"
 
 #include "ascent.h"
+#include "endgame.h"
 
 enum { MOST_DEPTH = 1000, TO_FALLBACK = -1 };
 
@@ -31,9 +32,7 @@ static void keep_if_plan(Cover *cover, const double *taken) {
     if (!(cost < cover->goal->found_cost)) return;
     note_find(cover->goal, cost);
     for (int task = 0; task < pool->task_count; task++) cover->goal->found[task] = AT_FALLBACK;
-    for (int s = 0; s < pool->shelf_count; s++)
-        for (const int *option = pool->options + pool->shelves[s].sources[cover->chosen[s]]; *option != FALLBACK; option++)
-            cover->goal->found[cover->instance->options[*option].task] = (Place){*option, pool->shelves[s].first_node};
+    for (int s = 0; s < pool->shelf_count; s++) place_pattern(cover->instance, pool, &pool->shelves[s], cover->chosen[s], 0, cover->goal->found);
 }
 
 /* A constant width lets the compiler unroll the sum, which is most of the search's time. */
@@ -178,7 +177,7 @@ static Branching choose(Cover *cover, double total_weight) {
     }
     for (int task = 0; task < count; task++) {
         if (isinf(pool->fallback[task]) || !ways[task] || best.task < 0) continue;
-        double score = lesser(placed[task], 1 - placed[task]) * fabs(cover->padded[task]) * TUNE("FALLB", 2);
+        double score = lesser(placed[task], 1 - placed[task]) * fabs(cover->padded[task]) * TUNE("FALLB", 1.5);
         if (score > best_score) best_score = score, best = (Branching){task, TO_FALLBACK, placed[task] < 0.5, false};
     }
     worker->top = mark;
@@ -215,11 +214,12 @@ static bool explore(Worker *worker, const Instance *instance, Pool *pool, double
     heed_rival(goal);
     double total_weight, *taken = TAKE(worker, double, count);
     Ascent ascent = {scan_pool, &cover, count, pool->fallback, &goal->cutoff};
-    if (ascend(worker, &ascent, (int)(depth ? TUNE("CR", 30) : TUNE("CR0", 100)), prices, &total_weight) > goal->cutoff) return true;
+    if (ascend(worker, &ascent, (int)(depth ? TUNE("CR", 20) : TUNE("CR0", 100)), prices, &total_weight) > goal->cutoff) return true;
     if (is_spent(worker) || depth == MOST_DEPTH) return false;
     double bound = scan_pool(&cover, prices, 0, taken).bound;
     if (bound > goal->cutoff) return true;
     drop_dear(&cover, goal->cutoff - bound);
+    if (is_endgame(worker, pool)) return !propagate(worker, pool) || play_out(worker, instance, pool, cover.padded, cover.profits, bound, goal);
     Branching branching = choose(&cover, total_weight);
     if (branching.task < 0) return true;  /* The one selection left has just been tried. */
     if (!branching.is_split) {

@@ -24,7 +24,7 @@ typedef struct {
 
 typedef struct {
     int task_count, group_count, option_count, node_count;
-    Option *options;    /* By task. A task's options in one group are adjacent. */
+    Option *options;    /* By task. A task's options in one group are adjacent, and cost the same. */
     Group *groups;
     double *fallback;
     int *task_start;    /* Task t has options task_start[t] to task_start[t + 1] - 1. */
@@ -36,6 +36,8 @@ typedef struct { int32_t option, node; } Place;
 static const Place AT_FALLBACK = {FALLBACK, -1};
 
 #define EACH_TASK_OPTION(o, instance, task) for (int o = (instance)->task_start[task]; o < (instance)->task_start[(task) + 1]; o++)
+#define EACH_GROUP_OPTION(o, instance, group) \
+    for (int at_ = (instance)->group_start[group], o; at_ < (instance)->group_start[(group) + 1] && (o = (instance)->group_options[at_], true); at_++)
 #define EACH_NODE(node, group) for (int node = (group)->first_node; node < (group)->first_node + (group)->copies; node++)
 
 /* Build the indexes, once the counts, options, groups and fallbacks are set. */

@@ -10,12 +10,14 @@ typedef struct {
     double profit_before, weight_before;  /* Sums over the earlier items that gain. */
     double lightest_onward;
     int first_variant, end_variant;
+    uint64_t onward;  /* In the order by weight: this and the later items that gain, as bits in the order by ratio. */
 } Item;
 
 typedef struct { Gram gram; double room, profit; int item, variant, critical; } Frame;
 
 typedef struct {
     Item *items;  /* Those that gain, by falling ratio; then those that lose, by falling profit; then an end mark. */
+    const Item *by_ratio;  /* NULL, unless the items that gain have been put in order of falling weight. */
     Variant *variants;
     int count, gaining;
     Gram held;
@@ -65,11 +67,51 @@ static Knapsack gather(Worker *worker, const Instance *instance, int group, cons
     return sack;
 }
 
+/* In the order by ratio, the search repeats itself for each subset of the tiny items that come first. Taking heavy items
+   first avoids that, but makes each bound dearer. Items that no pattern over the threshold can hold are dropped. */
+static bool put_heavy_first(Worker *worker, Knapsack *sack, double threshold) {
+    const Item *items = sack->items, *critical = items;
+    while (critical < items + sack->gaining && critical[1].weight_before <= sack->room) critical++;
+    double ceiling = critical->profit_before + (sack->room - critical->weight_before) * critical->ratio;
+    Item *by_ratio = TAKE(worker, Item, 64);
+    Ranked order[64];
+    int kept = 0;
+    for (const Item *item = items; item < items + sack->gaining; item++) {
+        if (item > critical && (ceiling + item->profit) * (1 + ROUNDING) - critical->ratio * item->weight < threshold) continue;
+        if (kept == 64) return false;
+        by_ratio[kept] = *item;
+        order[kept] = (Ranked){item->weight, kept}, kept++;
+    }
+    sort_descending(order, kept);
+    int losing = sack->count - sack->gaining;
+    Item *sorted = TAKE(worker, Item, kept + losing + 1);
+    COPY(sorted + kept, items + sack->gaining, losing + 1);
+    for (int i = kept - 1; i >= 0; i--) {
+        sorted[i] = by_ratio[order[i].index];
+        sorted[i].onward = sorted[i + 1].onward | (uint64_t)1 << order[i].index;
+        sorted[i].lightest_onward = lesser(sorted[i].weight, sorted[i + 1].lightest_onward);
+    }
+    sack->items = sorted, sack->by_ratio = by_ratio, sack->gaining = kept, sack->count = kept + losing;
+    spend(worker, 6 * kept);
+    return true;
+}
+
+static inline double fractional_fill(const Item *by_ratio, uint64_t items, double room) {
+    double gain = 0;
+    for (; items; items &= items - 1) {
+        const Item *item = &by_ratio[__builtin_ctzll(items)];
+        if (item->weight > room) return gain + room * item->ratio;
+        gain += item->profit, room -= item->weight;
+    }
+    return gain;
+}
+
 /* The most that a pattern can gain by taking at least one of the frame's remaining items. */
 static inline double most_gain(const Knapsack *sack, Frame *frame) {
     const Item *items = sack->items, *next = &items[frame->item];
     if (frame->room < next->lightest_onward) return -INFINITY;
     if (frame->item >= sack->gaining) return next->profit;
+    if (sack->by_ratio) return fractional_fill(sack->by_ratio, next->onward, frame->room);
     double reach = next->weight_before + frame->room;
     int critical = frame->critical > frame->item ? frame->critical : frame->item;
     while (critical < sack->gaining && items[critical + 1].weight_before <= reach) critical++;
@@ -83,6 +125,7 @@ static inline bool descend(const Knapsack *sack, Frame *frame, double threshold,
     for (;; frame->item++, frame->variant = -1) {
         const Item *item = &sack->items[frame->item];
         if (frame->variant < 0) {
+            while (item->weight > frame->room && item->lightest_onward <= frame->room) item++, frame->item++;
             ++*steps;
             if (!(frame->profit + most_gain(sack, frame) > threshold)) return false;
             frame->variant = item->first_variant - 1;
@@ -129,27 +172,37 @@ static inline bool must_end(Worker *worker, int64_t steps, int64_t *charged, int
     return spend(worker, WORK_PER_STEP * fresh);
 }
 
-Priced best_pattern(Worker *worker, Instance *instance, int group, const double *prices, int64_t step_limit, int *pattern) {
-    Mark mark = worker->top;
-    Knapsack sack = gather(worker, instance, group, prices, 0);
-    Frame *frames = first_frame(worker, &sack);
-    Priced best = {.ceiling = greater(most_gain(&sack, frames), 0)};
+/* Look for a more profitable pattern than `best`. If the search ends within its steps, the ceiling is exact. */
+static void beat(Worker *worker, const Knapsack *sack, int64_t step_limit, Priced *best, int *pattern) {
+    Frame *frames = first_frame(worker, sack);
     int64_t steps = 0, charged = 0;
     for (int depth = 0;;) {
-        if (descend(&sack, &frames[depth], best.profit, &steps)) {
+        if (descend(sack, &frames[depth], best->profit, &steps)) {
             depth++;
             continue;
         }
         /* Every item gains, so a best pattern is always the end of a descent. */
-        if (frames[depth].profit > best.profit) {
-            best.profit = frames[depth].profit;
-            read_pattern(&sack, frames, best.size = depth, pattern);
+        if (frames[depth].profit > best->profit) {
+            best->profit = frames[depth].profit;
+            read_pattern(sack, frames, best->size = depth, pattern);
         }
-        if (--depth < 0) best.ceiling = best.profit;
+        if (--depth < 0) best->ceiling = best->profit;
         if (depth < 0 || must_end(worker, steps, &charged, step_limit)) break;
     }
     spend(worker, WORK_PER_STEP * (steps - charged));
+}
+
+Priced best_pattern(Worker *worker, Instance *instance, int group, const double *prices, int64_t step_limit, int *pattern) {
+    Mark mark = worker->top;
+    Knapsack sack = gather(worker, instance, group, prices, 0);
     instance->groups[group].direction = better_direction(&sack, instance->groups[group].direction);
+    Priced best = {.ceiling = greater(most_gain(&sack, &(Frame){.room = sack.room}), 0)};
+    int64_t first_steps = TUNE("FS", 30);
+    beat(worker, &sack, step_limit < first_steps ? step_limit : first_steps, &best, pattern);
+    if (best.ceiling > best.profit && step_limit > first_steps) {
+        if (TUNE("HF", 1)) put_heavy_first(worker, &sack, best.profit);
+        beat(worker, &sack, step_limit, &best, pattern);
+    }
     worker->top = mark;
     return best;
 }
@@ -161,6 +214,7 @@ bool list_patterns(Worker *worker, Instance *instance, int group, const double *
     /* Dropping an option from a pattern leaves a pattern, so none can afford to lose more than this. */
     double most_loss = best_pattern(worker, instance, group, prices, step_limit, pattern).ceiling - least_profit;
     Knapsack sack = gather(worker, instance, group, prices, -most_loss);
+    if (TUNE("HF", 1)) put_heavy_first(worker, &sack, least_profit);
     Frame *frames = first_frame(worker, &sack);
     int64_t steps = 0, charged = 0;
     int depth = 0;

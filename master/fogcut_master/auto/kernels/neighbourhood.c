@@ -23,10 +23,6 @@ typedef struct {
     int *part_task;
 } Cutter;
 
-#define EACH_GROUP_OPTION(option, instance, group) \
-    for (const Option *option, *unused_ = NULL; !unused_; unused_ = (instance)->options) \
-        for (int k_ = (instance)->group_start[group]; k_ < (instance)->group_start[(group) + 1] && (option = &(instance)->options[(instance)->group_options[k_]]); k_++)
-
 static const Option *random_option(Worker *worker, const Instance *instance, int group) {
     int first = instance->group_start[group], count = instance->group_start[group + 1] - first;
     return count ? &instance->options[instance->group_options[first + random_below(worker, count)]] : NULL;
@@ -62,9 +58,10 @@ static void add_node(Cutter *cutter, Part *part, int node, int most) {
     Mark mark = worker->top;
     int size = whole->group_start[group + 1] - whole->group_start[group], hosted_count = 0, waiting_count = 0;
     const Option **hosted = TAKE(worker, const Option *, size), **waiting = TAKE(worker, const Option *, size);
-    EACH_GROUP_OPTION(option, whole, group) {
+    EACH_GROUP_OPTION(o, whole, group) {
+        const Option *option = &whole->options[o];
         Place place = cutter->search->plan[option->task];
-        if (place.node == node && &whole->options[place.option] == option) hosted[hosted_count++] = option;
+        if (place.node == node && place.option == o) hosted[hosted_count++] = option;
         if (place.option == FALLBACK && cutter->part_task[option->task] == OUTSIDE) waiting[waiting_count++] = option;
     }
     for (int left = hosted_count, wanted = most; left > 0; left--) {
@@ -90,14 +87,15 @@ static void list_options(Cutter *cutter, Part *part) {
     Instance *instance = &part->instance;
     int *next = TAKE_ZEROS(worker, int, instance->task_count + 1);
     for (int node = 0; node < instance->node_count; node++)
-        EACH_GROUP_OPTION(option, whole, part->groups[node])
-            if (cutter->part_task[option->task] != OUTSIDE) next[cutter->part_task[option->task] + 1]++;
+        EACH_GROUP_OPTION(o, whole, part->groups[node])
+            if (cutter->part_task[whole->options[o].task] != OUTSIDE) next[cutter->part_task[whole->options[o].task] + 1]++;
     for (int task = 0; task < instance->task_count; task++) next[task + 1] += next[task];
     instance->options = TAKE(worker, Option, instance->option_count = next[instance->task_count]);
     for (int node = 0; node < instance->node_count; node++)
-        EACH_GROUP_OPTION(option, whole, part->groups[node]) {
+        EACH_GROUP_OPTION(o, whole, part->groups[node]) {
+            const Option *option = &whole->options[o];
             int task = cutter->part_task[option->task];
-            if (task != OUTSIDE) instance->options[next[task]++] = (Option){task, node, (int)(option - whole->options), option->cost, option->root};
+            if (task != OUTSIDE) instance->options[next[task]++] = (Option){task, node, o, option->cost, option->root};
         }
     instance_index(worker, instance);
 }
@@ -134,9 +132,10 @@ static Part cut_out(Cutter *cutter, int task_goal) {
 static bool node_fits(const Search *search, int group, int node) {
     const Instance *whole = &search->instance;
     Gram gram = {0};
-    EACH_GROUP_OPTION(option, whole, group) {
+    EACH_GROUP_OPTION(o, whole, group) {
+        const Option *option = &whole->options[o];
         Place place = search->plan[option->task];
-        if (place.node == node && &whole->options[place.option] == option) gram = gram_plus(gram, option->root, 1);
+        if (place.node == node && place.option == o) gram = gram_plus(gram, option->root, 1);
     }
     return gram_fits(gram);
 }

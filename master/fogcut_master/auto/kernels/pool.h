@@ -44,3 +44,9 @@ static inline double pattern_profit(const Shelf *shelf, int pattern, const doubl
     for (int k = 0; k < shelf->width; k++) profit += prices[tasks[k]];
     return profit;
 }
+
+/* Write a pattern into a plan, on one of its shelf's twins. */
+static inline void place_pattern(const Instance *instance, const Pool *pool, const Shelf *shelf, int pattern, int twin, Place *plan) {
+    for (const int *option = pool->options + shelf->sources[pattern]; *option != FALLBACK; option++)
+        plan[instance->options[*option].task] = (Place){*option, shelf->first_node + twin};
+}

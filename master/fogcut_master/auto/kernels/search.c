@@ -8,6 +8,8 @@
 #include "greedy.h"
 #include "knapsack.h"
 #include "neighbourhood.h"
+#include "pooled.h"
+#include "regions.h"
 #include "spectral.h"
 
 /* The limits on one call. `work_done` is written back. */
@@ -22,7 +24,7 @@ static void end_work(Worker *worker, Limits *limits) {
     worker_release(worker);
 }
 
-static Effort effort_of(const Limits *limits) { return (Effort){limits->pricing_steps, (int)limits->pool_size}; }
+static Effort effort_of(const Limits *limits, int first_rounds) { return (Effort){limits->pricing_steps, (int)limits->pool_size, first_rounds}; }
 
 static Vector mean_direction(const Instance *instance, int group) {
     Gram gram = {0};
@@ -64,6 +66,14 @@ EXPORT void search_close(Search *search) {
 EXPORT void search_stop(Search *search, int is_stopped) { search->stop = is_stopped; }
 EXPORT double search_cost(Search *search) { return search->cost; }
 
+EXPORT double search_bound(Search *search) { return search->bound; }
+
+void raise_bound(Search *search, double bound) {
+    pthread_mutex_lock(&search->lock);
+    if (bound > search->bound) search->bound = bound;
+    pthread_mutex_unlock(&search->lock);
+}
+
 void offer(Search *search, const Place *plan) {
     double cost = plan_cost(&search->instance, plan);
     pthread_mutex_lock(&search->lock);
@@ -95,8 +105,8 @@ EXPORT double search_tolls(Search *search, Limits *limits, int rounds, Vector *t
     return bound;
 }
 
-/* Improves `prices` in place. Returns their bound, and writes what it would be if no pricing had been cut short. */
-EXPORT double search_prices(Search *search, Limits *limits, int rounds, double first_step, double last_step, double *prices, double *estimate) {
+/* Improves `prices` in place. Returns the best bound that it met. */
+EXPORT double search_prices(Search *search, Limits *limits, int rounds, double first_step, double last_step, double *prices) {
     Worker worker = start_work(search, limits);
     Instance instance = search->instance;
     instance.groups = TAKE_COPY(&worker, Group, instance.groups, instance.group_count);
@@ -106,7 +116,6 @@ EXPORT double search_prices(Search *search, Limits *limits, int rounds, double f
         mend(&worker, &instance, NULL, pricing.plan);
         offer(search, pricing.plan);
     }
-    *estimate = value.estimate;
     end_work(&worker, limits);
     return value.bound;
 }
@@ -126,17 +135,25 @@ EXPORT double search_anneal(Search *search, Limits *limits, const Vector *tolls,
 
 EXPORT void search_parts(Search *search, Limits *limits, const double *prices, double least_gain, Reach *reach) {
     Worker worker = start_work(search, limits);
-    re_solve_parts(&worker, search, prices, effort_of(limits), least_gain, reach);
+    re_solve_parts(&worker, search, prices, effort_of(limits, TUNE("LR", 40)), least_gain, reach);
     end_work(&worker, limits);
+}
+
+EXPORT double search_regions(Search *search, Limits *limits, const double *prices, int task_goal, int rounds, int64_t region_work) {
+    Worker worker = start_work(search, limits);
+    double ended = bound_by_regions(&worker, search, prices, effort_of(limits, TUNE("RR", 10)), (Regioning){task_goal, rounds, region_work});
+    end_work(&worker, limits);
+    return ended;
 }
 
 extern long cover_nodes, branch_nodes;
 /* Look for a plan within the cutoff. Returns a cost that no plan is under, or minus infinity if cut short. */
-EXPORT double search_prove(Search *search, Limits *limits, const double *prices, double cutoff, double least_gain) {
+EXPORT double search_prove(Search *search, Limits *limits, const double *prices, const Vector *tolls, double cutoff, double least_gain) {
     Worker worker = start_work(search, limits);
     Goal goal = {cutoff, least_gain, &search->cost, INFINITY, TAKE(&worker, Place, search->instance.task_count)};
     cover_nodes = branch_nodes = 0;
-    bool is_complete = search_all(&worker, &search->instance, prices, effort_of(limits), &goal);
+    bool is_complete = tolls ? search_pooled(&worker, &search->instance, tolls, effort_of(limits, 1), &goal)
+                             : search_all(&worker, &search->instance, prices, effort_of(limits, TUNE("BR0", 100)), &goal);
     if (TUNE("V", 0)) printf("   branch %ld cover %ld\n", branch_nodes, cover_nodes), fflush(stdout);
     if (isfinite(goal.found_cost)) offer(search, goal.found);
     end_work(&worker, limits);

@@ -11,8 +11,10 @@ typedef struct {
     pthread_mutex_t lock;  /* Guards the plan. */
     Place *plan;
     _Atomic double cost;
+    _Atomic double bound;  /* From the kernels that run too long to leave it to their return. */
 } Search;
 
 /* Take a whole plan if it is cheaper than the best. */
 void offer(Search *search, const Place *plan);
+void raise_bound(Search *search, double bound);
 void read_plan(Search *search, Place *plan);

@@ -138,6 +138,16 @@ static double typical_regret(const Instance *instance) {
     return count ? exp(logs / count) : 1;
 }
 
+double toll_prices(const Instance *instance, const Vector *tolls, double *prices) {
+    double sum = 0;
+    for (int task = 0; task < instance->task_count; task++) {
+        prices[task] = instance->fallback[task];
+        EACH_TASK_OPTION(o, instance, task) prices[task] = lesser(prices[task], tolled_cost(&instance->options[o], tolls));
+        sum += prices[task];
+    }
+    return sum;
+}
+
 double spectral_bound(Worker *worker, const Instance *instance, int rounds, Vector *tolls, double *prices) {
     Mark mark = worker->top;
     double regret = typical_regret(instance);
@@ -147,10 +157,7 @@ double spectral_bound(Worker *worker, const Instance *instance, int rounds, Vect
     for (int g = 0; g < instance->group_count; g++) tolls[g] = point[g] = scaled(instance->groups[g].direction, toll);
     for (int stage = 0; stage < STAGES && !is_spent(worker); stage++, climb.softness *= SHARPENING)
         climb_stage(&climb, (double *)point, rounds);
-    for (int task = 0; task < instance->task_count; task++) {
-        prices[task] = instance->fallback[task];
-        EACH_TASK_OPTION(o, instance, task) prices[task] = lesser(prices[task], tolled_cost(&instance->options[o], tolls));
-    }
+    toll_prices(instance, tolls, prices);
     worker->top = mark;
     return climb.best_bound;
 }

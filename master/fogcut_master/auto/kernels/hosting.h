@@ -1,0 +1,90 @@
+/* A plan that may overload nodes, kept so that moving a few tasks is quick to weigh and to do. */
+#pragma once
+#include "instance.h"
+
+typedef struct {
+    Gram gram;
+    double overload;
+    double rate, least_rate;  /* What a unit of overload costs here. */
+    Vector along, across;     /* Its group's direction, and one at right angles to it. */
+    int *tasks, count;
+} Host;
+
+typedef struct {
+    Worker *worker;
+    const Instance *instance;
+    Host *hosts;
+    Place *plan;
+    int *slots;  /* Each task's position in its host's list. */
+    double cost;
+    int overloaded;
+} Hosting;
+
+typedef struct { int task; Place to; } Step;
+enum { MOST_STEPS = 10, MOST_CHANGES = 3 };
+
+static inline void enter(Hosting *hosting, int task, Place place) {
+    hosting->plan[task] = place;
+    if (place.option == FALLBACK) return;
+    Host *host = &hosting->hosts[place.node];
+    host->tasks[hosting->slots[task] = host->count++] = task;
+}
+
+static inline void leave(Hosting *hosting, int task) {
+    if (hosting->plan[task].option == FALLBACK) return;
+    Host *host = &hosting->hosts[hosting->plan[task].node];
+    int last = host->tasks[--host->count];
+    host->tasks[hosting->slots[last] = hosting->slots[task]] = last;
+}
+
+/* The task's first option in the group, or FALLBACK. */
+static inline int option_in(const Instance *instance, int task, int group) {
+    int low = instance->task_start[task], span = instance->task_start[task + 1] - low;
+    for (; span > 1; span -= span / 2) low += instance->options[low + span / 2 - 1].group < group ? span / 2 : 0;
+    return span && instance->options[low].group == group ? low : FALLBACK;
+}
+
+static inline bool has_second_variant(const Instance *instance, int option) {
+    const Option *first = &instance->options[option];
+    return option + 1 < instance->task_start[first->task + 1] && first[1].group == first->group;
+}
+
+/* A node as some steps would leave it. */
+typedef struct { int node; Gram gram; double overload; } Change;
+
+static inline int shift(const Hosting *hosting, Change *changes, int count, Place place, double sign) {
+    if (place.option == FALLBACK) return count;
+    int k = 0;
+    while (k < count && changes[k].node != place.node) k++;
+    changes[k].gram = gram_plus(k < count ? changes[k].gram : hosting->hosts[place.node].gram, hosting->instance->options[place.option].root, sign);
+    changes[k].node = place.node;
+    return count + (k == count);
+}
+
+/* Take the steps unless they raise the cost, with its charges for overload, by more than the allowance.
+   They must move different tasks, and touch at most MOST_CHANGES nodes. */
+static inline void try_steps(Hosting *hosting, const Step *steps, int step_count, double allowance) {
+    Change changes[MOST_CHANGES];
+    int count = 0;
+    double rise = 0;
+    for (const Step *step = steps; step < steps + step_count; step++) {
+        Place from = hosting->plan[step->task];
+        rise += option_cost(hosting->instance, step->task, step->to.option) - option_cost(hosting->instance, step->task, from.option);
+        count = shift(hosting, changes, shift(hosting, changes, count, step->to, 1), from, -1);
+    }
+    allowance -= rise;
+    for (int k = 0; k < count; k++) allowance += hosting->hosts[changes[k].node].rate * hosting->hosts[changes[k].node].overload;
+    for (int k = 0; k < count && allowance >= 0; k++) {
+        changes[k].overload = gram_fits(changes[k].gram) ? 0 : greater(gram_load(changes[k].gram) - 1, 0) + TUNE("OVER0", 1e-4);
+        allowance -= hosting->hosts[changes[k].node].rate * changes[k].overload;
+    }
+    if (!(allowance >= 0)) return;
+    for (int k = 0; k < count; k++) {
+        Host *host = &hosting->hosts[changes[k].node];
+        hosting->overloaded += (changes[k].overload > 0) - (host->overload > 0);
+        host->gram = changes[k].gram;
+        host->overload = changes[k].overload;
+    }
+    hosting->cost += rise;
+    for (const Step *step = steps; step < steps + step_count; step++) leave(hosting, step->task), enter(hosting, step->task, step->to);
+}

@@ -1,0 +1,134 @@
+#include "regions.h"
+
+#include "ascent.h"
+#include "partition.h"
+
+enum { OUTSIDE = -1 };
+
+/* A shared task's fallback is its price, so a region loses nothing by leaving it to the others. */
+typedef struct {
+    Instance instance;
+    int *tasks;   /* In the whole instance. */
+    Place *plan;  /* The best known. */
+    double excess;  /* By how much the last bound passed the pattern bound. */
+    double bound;
+    bool is_stale;
+} Region;
+
+static Region cut_region(Worker *worker, const Instance *whole, const int *region_of, int index, const Place *plan, int *local_group, int *local_task) {
+    Region region = {.is_stale = true};
+    Instance *instance = &region.instance;
+    for (int g = 0; g < whole->group_count; g++) {
+        local_group[g] = region_of[g] == index ? instance->group_count++ : OUTSIDE;
+        if (region_of[g] == index) instance->option_count += whole->group_start[g + 1] - whole->group_start[g];
+    }
+    instance->groups = TAKE(worker, Group, instance->group_count);
+    instance->options = TAKE(worker, Option, instance->option_count);
+    region.tasks = TAKE(worker, int, instance->option_count);
+    for (int g = 0; g < whole->group_count; g++) {
+        if (local_group[g] == OUTSIDE) continue;
+        Group *group = &instance->groups[local_group[g]];
+        *group = whole->groups[g];
+        group->first_node = instance->node_count;
+        instance->node_count += group->copies;
+        EACH_GROUP_OPTION(o, whole, g) {
+            int task = whole->options[o].task;
+            if (local_task[task] == OUTSIDE) region.tasks[local_task[task] = instance->task_count++] = task;
+        }
+    }
+    instance->fallback = TAKE(worker, double, instance->task_count);
+    region.plan = TAKE(worker, Place, instance->task_count);
+    for (int k = 0, count = 0; k < instance->task_count; k++) {
+        int task = region.tasks[k];
+        local_task[task] = OUTSIDE;
+        region.plan[k] = AT_FALLBACK;
+        EACH_TASK_OPTION(o, whole, task) {
+            const Option *option = &whole->options[o];
+            int group = local_group[option->group];
+            if (group == OUTSIDE) continue;
+            if (plan[task].option == o) region.plan[k] = (Place){count, plan[task].node - whole->groups[option->group].first_node + instance->groups[group].first_node};
+            instance->options[count++] = (Option){k, group, o, option->cost, option->root};
+        }
+    }
+    instance_index(worker, instance);
+    spend(worker, whole->group_count);
+    return region;
+}
+
+/* Search ever further above the pattern bound, so that a search that is cut short still proves something. */
+static bool solve_region(Worker *worker, Region *region, const double *whole_prices, Effort effort, int64_t work) {
+    Mark mark = worker->top;
+    Instance *instance = &region->instance;
+    int count = instance->task_count;
+    double *prices = TAKE(worker, double, count);
+    for (int k = 0; k < count; k++) prices[k] = whole_prices[region->tasks[k]];
+    Pricing pricing = {worker, instance, effort.pricing_steps};
+    double base = region->bound = price_all(&pricing, prices, 0, TAKE(worker, double, count)).bound;
+    double cost = plan_cost(instance, region->plan), least_gain = 1e-6 * cost + 1e-9;
+    double excess = region->excess > 0 ? TUNE("REX", 1.3) * region->excess : 0.2 * (cost - base);
+    int64_t work_limit = worker->work_limit;
+    worker->work_limit = worker->work + work < work_limit ? worker->work + work : work_limit;
+    bool is_complete = isfinite(base);
+    for (; is_complete && region->bound < cost - 2 * least_gain; excess = 1.4 * excess + 0.02 * (cost - base)) {
+        Goal goal = {lesser(base + excess, cost - least_gain), least_gain, NULL, cost, region->plan};
+        is_complete = search_all(worker, instance, prices, effort, &goal);
+        if (is_complete) region->bound = greater(region->bound, goal.cutoff);
+        cost = goal.found_cost;
+    }
+    region->excess = is_complete ? region->bound - base : 0.6 * (region->bound - base);
+    worker->work_limit = work_limit;
+    worker->top = mark;
+    return is_complete;
+}
+
+static bool *find_shared(Worker *worker, const Instance *whole, const int *region_of) {
+    bool *is_shared = TAKE(worker, bool, whole->task_count);
+    for (int task = 0; task < whole->task_count; task++) {
+        is_shared[task] = whole->task_start[task] == whole->task_start[task + 1];
+        EACH_TASK_OPTION(o, whole, task)
+            is_shared[task] |= region_of[whole->options[o].group] != region_of[whole->options[whole->task_start[task]].group];
+    }
+    return is_shared;
+}
+
+double bound_by_regions(Worker *worker, Search *search, const double *first_prices, Effort effort, Regioning regioning) {
+    const Instance *whole = &search->instance;
+    Mark mark = worker->top;
+    int count = whole->task_count, *region_of = TAKE(worker, int, whole->group_count);
+    double *prices = TAKE(worker, double, count), *heading = TAKE_ZEROS(worker, double, count), *taken = TAKE(worker, double, count), typical = 0;
+    for (int task = 0; task < count; task++) typical += (prices[task] = greater(lesser(first_prices[task], whole->fallback[task]), 0)) / count;
+    int region_count = partition(worker, whole, prices, effort.pricing_steps, regioning.task_goal, region_of);
+    bool *is_shared = find_shared(worker, whole, region_of);
+    Place *plan = TAKE(worker, Place, count);
+    read_plan(search, plan);
+    Region *regions = TAKE(worker, Region, region_count);
+    int *local_group = TAKE(worker, int, whole->group_count), *local_task = memset(TAKE(worker, int, count), OUTSIDE, sizeof(int) * (size_t)count);
+    for (int r = 0; r < region_count && !is_spent(worker); r++) regions[r] = cut_region(worker, whole, region_of, r, plan, local_group, local_task);
+    double searches = 0, ended = 0;
+    for (int round = 0; round < regioning.rounds && !is_spent(worker); round++) {
+        double bound = 0, magnitude = 0;
+        for (int task = 0; task < count; task++) bound += is_shared[task] ? prices[task] : 0, taken[task] = 0;
+        for (Region *region = regions; region < regions + region_count; region++) {
+            Instance *instance = &region->instance;
+            for (int k = 0; k < instance->task_count; k++) {
+                int task = region->tasks[k];
+                instance->fallback[k] = is_shared[task] ? prices[task] : whole->fallback[task];
+                bound -= is_shared[task] ? prices[task] : 0;
+                magnitude += prices[task];
+            }
+            ended += solve_region(worker, region, prices, effort, regioning.region_work), searches++;
+            bound += region->bound;
+            for (int k = 0; k < instance->task_count; k++) taken[region->tasks[k]] += region->plan[k].option != FALLBACK;
+        }
+        raise_bound(search, bound - ROUNDING * magnitude);
+        if (TUNE("V", 0)) printf("round %d regions %d bound %.3f ended %.2f work %.0f\n", round, region_count, bound * TUNE("UNIT", 1), ended / searches, worker->work / 1e6), fflush(stdout);
+        double step = TUNE("RSTEP", 0.02) * pow(TUNE("RDEC", 0.2), (double)round / regioning.rounds), momentum = TUNE("RMOM", 0.5);
+        for (int task = 0; task < count; task++) {
+            if (!is_shared[task]) continue;
+            heading[task] = momentum * heading[task] + (1 - momentum) * (1 - taken[task]);
+            prices[task] = greater(lesser(prices[task] + step * 0.5 * (typical + prices[task]) * heading[task], whole->fallback[task]), 0);
+        }
+    }
+    worker->top = mark;
+    return searches ? ended / searches : 0;
+}
