@@ -19,7 +19,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fogcut.cli.method_flags import add_method_arguments, read_settings
-from fogcut.cli.problem_input import add_problem_arguments, read_problem
+from fogcut.cli.problem_input import add_problem_arguments, allow_flags_between_positionals, read_problem
 from fogcut.cli.progress import ProgressLine
 from fogcut.explain.document import EXPLANATION_VERSION, node_document, task_document
 from fogcut.explain.nodes import explain_nodes
@@ -44,6 +44,7 @@ _MOST_UNPLACED_IN_TEXT = 10
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_problem_arguments(parser)
+    allow_flags_between_positionals(parser)
     parser.add_argument("task", nargs="?", metavar="TASK", help="a task's id")
     parser.add_argument("--task", dest="named_task", metavar="ID", help="the same as TASK")
     parser.add_argument("--node", metavar="ID", help="explain this node")
@@ -105,9 +106,12 @@ def _sort_out_positionals(arguments: argparse.Namespace) -> None:
         if arguments.task is not None:
             raise InputError("name the task once: as TASK or with --task")
         arguments.task = arguments.named_task
-    elif arguments.task is None and arguments.tasks and arguments.nodes and arguments.problem is not None:
-        if Path(arguments.problem).suffix.lower() not in (".json", ".yaml", ".yml", ".xlsx"):
-            arguments.problem, arguments.task = None, arguments.problem
+    elif arguments.task is None and arguments.tasks and arguments.nodes and not _is_problem_file(arguments.problem):
+        arguments.problem, arguments.task = None, arguments.problem
+
+
+def _is_problem_file(word: str | None) -> bool:
+    return word is not None and Path(word).suffix.lower() in (".json", ".yaml", ".yml", ".xlsx") and Path(word).exists()
 
 
 def _position(wanted: str | None, ids: Sequence[str], noun: str) -> int | None:

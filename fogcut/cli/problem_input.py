@@ -31,6 +31,16 @@ def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--range-m", metavar="METRES", help="link each task to the fog nodes this near, and the cloud")
 
 
+def allow_flags_between_positionals(parser: argparse.ArgumentParser) -> None:
+    """argparse gives up on an optional positional at the first flag, and has no intermixed mode for a subcommand."""
+
+    def parse_intermixed(words: list[str], namespace: argparse.Namespace | None) -> object:
+        delattr(parser, "parse_known_args")  # the intermixed mode calls the usual one
+        return parser.parse_known_intermixed_args(words, namespace)
+
+    vars(parser)["parse_known_args"] = parse_intermixed
+
+
 def names_a_problem(arguments: argparse.Namespace) -> bool:
     """Whether any of these arguments was given, so that none is ever passed over in silence."""
     return _inputs(arguments) != Inputs()

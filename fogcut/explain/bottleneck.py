@@ -43,7 +43,7 @@ def find_bottleneck(standing: Standing, task: int) -> Bottleneck | None:
     in_time = [option for option in options if option.fits_alone]
     if not in_time:
         fastest = min(options, key=lambda option: least_delay_s(standing.problem, option), default=None)
-        return fastest and slowest_part(standing.problem, fastest)
+        return slowest_part(standing.problem, fastest) if fastest else None
     crowded = []
     for option in in_time:
         if option.node is None or fits(gram := with_size(standing.grams[option.node], option.size)):
@@ -69,7 +69,7 @@ def slowest_part(problem: Problem, option: Option) -> Bottleneck:
     work, rate = parts.pop(resource)
     left_s = task.deadline_s - sum(ratio(*part) for part in parts.values())
     needs = rounded_up(work / left_s) if left_s > 0 else None
-    return Bottleneck(resource, option.mode, node and node.id, rate, needs, even_alone=True)
+    return Bottleneck(resource, option.mode, node.id if node else None, rate, needs, even_alone=True)
 
 
 def deadline_alone_s(standing: Standing, task: int) -> float:

@@ -1,7 +1,9 @@
 """What more capacity at one node is worth at least, shown by moving tasks in a way that keeps the plan valid."""
 
 import heapq
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 from fogcut.explain.standing import Standing
 from fogcut_model.load import LOAD_LIMIT, Gram, fits, gram_of, size_of, with_size
@@ -9,21 +11,20 @@ from fogcut_model.options import Option
 from fogcut_model.problem import Triple
 
 # These keep the search in step with the size of the network.
-_MOST_CANDIDATES = 60
+_SHORTLIST, _MOST_CANDIDATES = 100, 40
 _MOST_TRIES = 40
 _LONGEST_CHAIN = 2
 _MOST_NEIGHBOURS, _MOST_TAKEN_AT_ONCE = 8, 6
 _MOST_HOSTED_TO_REARRANGE = 100
 
 
-@dataclass(frozen=True, slots=True, order=True)
-class Gain:
+class Gain(NamedTuple):
     """Admitting comes before saving, as it does in a plan."""
 
     admitted_priority: float = 0.0
     saved_j: float = 0.0
 
-    def __add__(self, other: "Gain") -> "Gain":
+    def plus(self, other: "Gain") -> "Gain":
         return Gain(self.admitted_priority + other.admitted_priority, self.saved_j + other.saved_j)
 
 
@@ -31,24 +32,24 @@ NO_GAIN = Gain()
 
 
 class Moves:
-    def __init__(self, standing: Standing) -> None:
+    def __init__(self, standing: Standing, roomiest: Sequence[Triple]) -> None:
+        """`roomiest` is, for each node, the most of each resource that will be tried."""
         self.standing = standing
-        at_node: list[list[Option]] = [[] for _ in standing.problem.nodes]
+        at_node: list[list[Option]] = [[] for _ in roomiest]
         for task, chosen in enumerate(standing.assignment):
             for option in standing.options.every(task):
                 if option.node is not None and option.budget_s > 0 and option != chosen:
                     at_node[option.node].append(option)
-        self._at_node = at_node
-        self._candidates: dict[int, list[Option]] = {}
+        self._shortlists = [self._ranked(*each, _SHORTLIST) for each in zip(at_node, roomiest, strict=True)]
+        self.candidates = [
+            self._ranked(options, node.capacity, _MOST_CANDIDATES)
+            for options, node in zip(self._shortlists, standing.problem.nodes, strict=True)
+        ]
 
     def gain_with(self, node: int, capacity: Triple) -> Gain:
-        trial = _Trial(self, node, capacity, self._ranked([_resized(each, capacity) for each in self._at_node[node]]))
-        return trial.fill(node, _LONGEST_CHAIN) + trial.relieve_neighbours()
-
-    def candidates(self, node: int) -> list[Option]:
-        if node not in self._candidates:
-            self._candidates[node] = self._ranked(self._at_node[node])
-        return self._candidates[node]
+        candidates = self._ranked(self._shortlists[node], capacity, _MOST_CANDIDATES)
+        trial = _Trial(self, node, capacity, [_resized(option, capacity) for option in candidates])
+        return trial.fill(node, _LONGEST_CHAIN).plus(trial.relieve_neighbours())
 
     def gain_of(self, option: Option) -> Gain:
         chosen = self.standing.assignment[option.task]
@@ -56,18 +57,16 @@ class Moves:
             return Gain(self.standing.problem.tasks[option.task].priority, -option.energy_j)
         return Gain(0.0, chosen.energy_j - option.energy_j)
 
-    def _ranked(self, options: list[Option]) -> list[Option]:
+    def _ranked(self, options: list[Option], capacity: Triple, most: int) -> list[Option]:
         """Those that gain most for their size, then some that gain nothing themselves but would free another node."""
-        gaining, freeing = [], []
+        gaining: list[tuple[float, float, int]] = []
+        freeing: list[tuple[float, float, int]] = []
         for position, option in enumerate(options):
-            if (size := sum(option.size)) < LOAD_LIMIT:
+            if (size := sum(size_of(option.work, option.budget_s, capacity))) < LOAD_LIMIT:
                 gain, size = self.gain_of(option), size + 1e-9
-                is_gain = gain.admitted_priority > 0 or gain.saved_j > 0
-                (gaining if is_gain else freeing).append(
-                    (gain.admitted_priority / size, gain.saved_j / size, -position)
-                )
-        best = heapq.nlargest(_MOST_CANDIDATES, gaining) + heapq.nlargest(_MOST_CANDIDATES, freeing)
-        return [options[-position] for _, _, position in best]
+                worth = (gain.admitted_priority / size, gain.saved_j / size, -position)
+                (gaining if gain > NO_GAIN else freeing).append(worth)
+        return [options[-position] for _, _, position in heapq.nlargest(most, gaining) + heapq.nlargest(most, freeing)]
 
 
 class _Trial:
@@ -83,16 +82,19 @@ class _Trial:
     def fill(self, node: int, chain: int) -> Gain:
         """Bring tasks to a node that has room, and others to the room that those leave behind."""
         total = NO_GAIN
-        for option in self._grown_candidates if node == self._grown else self._moves.candidates(node):
-            gain, source = self._moves.gain_of(option), self._source(option)
+        for option in self._grown_candidates if node == self._grown else self._moves.candidates[node]:
+            gain = self._moves.gain_of(option)
+            if gain <= NO_GAIN and (not chain or self._tries >= _MOST_TRIES):
+                break  # the rest gain nothing either
+            source = self._source(option)
             may_go_on = chain and source is not None and self._tries < _MOST_TRIES
             before = self._changed, self._moved
             if (may_go_on or gain > NO_GAIN) and self._move(option, node):
                 if may_go_on and source is not None:
                     self._tries += 1
-                    gain += self.fill(source, chain - 1)
+                    gain = gain.plus(self.fill(source, chain - 1))
                 if gain > NO_GAIN:
-                    total += gain
+                    total = total.plus(gain)
                 else:
                     self._changed, self._moved = before
         return total
@@ -108,9 +110,9 @@ class _Trial:
             kept, gain, self._tries = (self._changed, self._moved), NO_GAIN, 0
             for option in options[:_MOST_TAKEN_AT_ONCE]:
                 if self._move(option, self._grown):
-                    gain += self._moves.gain_of(option) + self.fill(source, 1)
+                    gain = gain.plus(self._moves.gain_of(option)).plus(self.fill(source, 1))
                     if gain > NO_GAIN:
-                        kept, total, gain = (self._changed, self._moved), total + gain, NO_GAIN
+                        kept, total, gain = (self._changed, self._moved), total.plus(gain), NO_GAIN
             self._changed, self._moved = kept
         return total
 

@@ -68,9 +68,11 @@ def with_more(problem: Problem, index: int, resource: str, to: float) -> Problem
 
 
 def _additions(standing: Standing, indices: Sequence[int], budget: Budget) -> dict[int, list[Addition]]:
-    nodes, moves = standing.problem.nodes, Moves(standing)
+    nodes = standing.problem.nodes
     # Twice nothing is nothing, so a node that lacks a resource gets as much as the best has.
-    largest = {resource: max((getattr(node, resource) for node in nodes), default=0.0) for resource in RESOURCES}
+    up, down, cpu = (max((node.capacity[resource] for node in nodes), default=0.0) for resource in range(3))
+    doubled = [(2 * node.uplink_mbps or up, 2 * node.downlink_mbps or down, 2 * node.cpu_ghz or cpu) for node in nodes]
+    moves = Moves(standing, doubled)
     give_up_at, found = time.monotonic() + _SECONDS_FOR_MOVES, {}
     for index in indices:
         if time.monotonic() > give_up_at:
@@ -78,10 +80,9 @@ def _additions(standing: Standing, indices: Sequence[int], budget: Budget) -> di
         node = nodes[index]
         # What the same moves gain with nothing added is the plan's own slack, and no credit to the resource.
         anyway = moves.gain_with(index, node.capacity)
-        amounts = {resource: 2 * getattr(node, resource) or largest[resource] for resource in RESOURCES}
         found[index] = [
             _addition(standing, resource, to, moves.gain_with(index, _capacity_with(node, resource, to)), anyway)
-            for resource, to in amounts.items()
+            for resource, to in zip(RESOURCES, doubled[index], strict=True)
         ]
     _solve_again(standing, found, budget)
     return found

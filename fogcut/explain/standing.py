@@ -26,7 +26,7 @@ class Standing:
         by_task = {placement.task: placement for placement in plan.placements}
         self.placements = [by_task.get(task.id) for task in problem.tasks]
         self.assignment: list[Option | None] = [
-            placement and self.options.named(index, placement.mode, placement.node)
+            self.options.named(index, placement.mode, placement.node) if placement else None
             for index, placement in enumerate(self.placements)
         ]
         self.hosted: list[list[Option]] = [[] for _ in problem.nodes]

@@ -40,23 +40,27 @@ class TaskExplanation:
     """None for a task with no place."""
     alternatives: tuple[Alternative, ...]
     """Those in reach, cheapest first."""
+    other_options: int
     nodes_out_of_reach: int
     bottleneck: Bottleneck | None = None
     deadline: Deadline | None = None
 
 
-def explain_task(standing: Standing, index: int) -> TaskExplanation:
+def explain_task(standing: Standing, index: int, most: int | None = None) -> TaskExplanation:
+    """With `most`, options past that many are judged only if they are cheaper than the task's own."""
     task, chosen = standing.problem.tasks[index], standing.assignment[index]
     others = (option for option in standing.options.every(index) if option != chosen)
     by_energy = sorted(others, key=lambda option: option.energy_j)
-    alternatives = tuple(_judge(standing, option, chosen) for option in by_energy)
+    judged = by_energy
+    if most is not None and chosen is not None:
+        judged = by_energy[:most] + [option for option in by_energy[most:] if option.energy_j < chosen.energy_j]
+    alternatives = tuple(_judge(standing, option, chosen) for option in judged)
     out_of_reach = len(standing.problem.nodes) - len(standing.options.reach(index))
     if chosen is not None:
-        return TaskExplanation(task, standing.placements[index], alternatives, out_of_reach)
+        return TaskExplanation(task, standing.placements[index], alternatives, len(by_energy), out_of_reach)
     bottleneck = find_bottleneck(standing, index)
-    return TaskExplanation(
-        task, None, alternatives, out_of_reach, bottleneck, bottleneck and deadline_in_place(standing, index)
-    )
+    deadline = deadline_in_place(standing, index) if bottleneck else None
+    return TaskExplanation(task, None, alternatives, len(by_energy), out_of_reach, bottleneck, deadline)
 
 
 def out_of_reach(standing: Standing, task: Task) -> Iterator[Alternative]:

@@ -78,4 +78,5 @@ def node_text(explanation: NodeExplanation, terminal: Terminal) -> Iterator[str]
     )
     for each in explanation.additions:
         has, unit = getattr(explanation.node, each.resource), unit_of(each.resource)
-        yield f"- {RESOURCE_NAMES[each.resource]} from {figure(has, 4)} to {figure(each.to, 4)} {unit}: {gain_phrase(each)}"
+        change = f"from {figure(has, 4)} to {figure(each.to, 4)} {unit}"
+        yield f"- {RESOURCE_NAMES[each.resource]} {change}: {gain_phrase(each)}"

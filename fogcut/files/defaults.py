@@ -22,9 +22,10 @@ _STAND_INS: Values = {**dict.fromkeys(SHARED_RULES, STAND_IN), "kind": "fog"}
 class Defaults:
     def __init__(self, draft: Draft, reading: Reading) -> None:
         self._draft, self._reading = draft, reading
-        own = draft.document.pop("profiles", None) or {}
+        own = draft.document.pop("profiles", None)
         if not isinstance(own, dict):
-            reading.fault(draft.spot(("profiles",)), f"must be an object of named profiles, not {quoted(own)}")
+            if own is not None:
+                reading.fault(draft.spot(("profiles",)), f"must be an object of named profiles, not {quoted(own)}")
             own = {}
         self._own = {name: self._checked(values, ("profiles", name)) for name, values in own.items()}
         self._layers = list(self._read_layers())

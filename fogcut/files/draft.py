@@ -11,7 +11,7 @@ from fogcut.files.table import Table
 from fogcut_model.faults import Fault, Place, quoted
 from fogcut_model.fields import hint
 
-_MISSING = re.compile(r'missing field "(\w+)"')
+_MISSING = re.compile(r'missing field "(\w+)"(.*)')
 
 
 @dataclass(slots=True)
@@ -44,7 +44,7 @@ class Draft:
         missing = _MISSING.match(fault.cause)
         table = self.tables.get(str(fault.place[0])) if fault.place else None
         if missing and table and missing[1] in table.columns:
-            return self.spot((*fault.place, missing[1])).fault(f"is empty: {fault.cause}")
+            return self.spot((*fault.place, missing[1])).fault(f"is empty, but {missing[1]} is needed{missing[2]}")
         return self.spot(fault.place).fault(fault.cause)
 
     def add_table(self, section: Section, table: Table, reading: Reading) -> None:
@@ -65,6 +65,8 @@ class Draft:
         table, tasks = self.tables.get("links"), self.document.get("tasks")
         if table is None or not isinstance(tasks, list):
             return
+        if not table.records:
+            reading.warn(table.sheet.spot(), "has no links, so it limits no task's reach")
         if missing := [name for name in ("task", "node") if name not in table.columns]:
             for name in missing:
                 reading.fault(table.spot(), f'missing column "{name}"')
@@ -111,9 +113,13 @@ class Draft:
 
 
 def _name_by_row(table: Table, section: Section, reading: Reading) -> None:
+    """Only a list of positions, as public ones are, may do without ids."""
     noun = section.removesuffix("s")
     for record, row in zip(table.records, table.row_numbers, strict=True):
         record["id"] = f"{noun}-{row}"
+    if "latitude" not in table.columns:
+        reading.fault(table.spot(), 'missing column "id"')
+        return
     reading.warn(
         table.spot(), f'no column is "id", so each {noun} is named after its row, from {table.records[0]["id"]}'
     )

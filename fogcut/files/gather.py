@@ -35,7 +35,7 @@ def gather_problem(path: str, draft: Draft, reading: Reading, *, skipped: Sequen
             raise InputError([Spot(source).fault(_no_sheet(name, workbook)) for name in absent], source)
         for section in FIELDS:
             if section in names and section not in skipped:
-                sheet = workbook.sheet(names[section])
+                sheet = workbook.sheet(names[section], section)
                 if sheet.rows or section in ("tasks", "nodes"):
                     draft.add_table(section, read_table(sheet, section, reading), reading)
         return
@@ -57,7 +57,7 @@ def gather_section(path: str, section: Section, draft: Draft, reading: Reading) 
     if is_workbook(content):
         workbook = _open_workbook(content, source)
         name = _sheet_for(section, workbook, _sheets_by_section(workbook, source, reading), source)
-        draft.add_table(section, read_table(workbook.sheet(name), section, reading), reading)
+        draft.add_table(section, read_table(workbook.sheet(name, section), section, reading), reading)
         return
     text = _decoded(content, source, reading)
     if (kind := text_format(path, text)) == "table":
@@ -124,7 +124,9 @@ def _sheet_for(section: Section, workbook: "Workbook", names: dict[Section, str]
     """The sheet of that name, or else the only one with anything in it."""
     if section in names:
         return names[section]
-    filled = [] if names else [name for name in workbook.sheet_names if workbook.sheet(name).rows]
+    filled = [] if names else workbook.sheet_names
+    if len(filled) > 1:
+        filled = [name for name in filled if workbook.sheet(name, section).rows]
     if len(filled) != 1:
         raise InputError(_no_sheet(section, workbook), source)
     return filled[0]

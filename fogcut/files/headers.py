@@ -51,6 +51,7 @@ _NAMES = {
     "longitude": "longitude lon lng long",
 }
 _LONGEST = 80
+_ALIKE = 0.75
 _SEPARATORS = re.compile(r"[\s_\-.,:*()\[\]\u200b\ufeff]+")
 _BRACKETED = re.compile(r"(.*?)[(\[](.+)[)\]]\s*")
 
@@ -133,20 +134,16 @@ def _repeated_unit(field: str, unit: str) -> Header:
 def nearest_field(text: str, fields: Iterable[str], section: Section) -> str | None:
     """Return the field that an unknown header may be a misspelling of."""
     bare = match[1] if (match := _BRACKETED.fullmatch(text[:_LONGEST])) else text[:_LONGEST]
-    words = {squashed(text[:_LONGEST]).lower(), squashed(bare).lower()}
-    best, best_likeness = None, 0.74
-    for field in fields:
-        for name in (squashed(field), *_names(field, section)):
-            for word in words:
-                if min(len(word), len(name)) < 3:
-                    continue
-                likeness = difflib.SequenceMatcher(None, word, name).ratio()
-                if (
-                    name != "device"
-                    and word != "device"
-                    and (name.startswith(word) or (len(name) > 5 and name in word))
-                ):
-                    likeness = max(likeness, 0.75)
-                if likeness > best_likeness and word != "device":
-                    best, best_likeness = field, likeness
-    return best
+    words = {word for each in (text[:_LONGEST], bare) if len(word := squashed(each).lower()) > 2} - {"device"}
+    likenesses = {field: max((_likeness(word, field, section) for word in words), default=0.0) for field in fields}
+    best = max(likenesses, key=likenesses.__getitem__, default=None)
+    return best if best and likenesses[best] >= _ALIKE else None
+
+
+def _likeness(word: str, field: str, section: Section) -> float:
+    names = [name for name in (squashed(field), *_names(field, section)) if len(name) > 2 and name != "device"]
+    likeness = max((difflib.SequenceMatcher(None, word, name).ratio() for name in names), default=0.0)
+    has_the_unit = "_" in field and word.endswith("".join(field.split("_")[-2:]))
+    if has_the_unit or any(name.startswith(word) or (len(name) > 5 and name in word) for name in names):
+        return max(likeness, _ALIKE)
+    return likeness

@@ -13,8 +13,9 @@ ROWS_SEARCHED_FOR_HEADER = 50
 class StoredNumber(str):
     """A workbook's number as its cell shows it, for use as an id. `digits` is its exact value, with any unit."""
 
+    __slots__ = ("digits", "shown_unit")
     digits: str
-    shown_unit: str = ""
+    shown_unit: str
 
 
 class UnreadableCell(str):

@@ -1,6 +1,7 @@
 """Turns a sheet into records with the fields and units of a problem file, and remembers where each came from."""
 
 import itertools
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -9,15 +10,14 @@ from typing import Any
 
 from fogcut.files.columns import Column, read_columns, with_units_from
 from fogcut.files.headers import FIELDS, Section
+from fogcut.files.limits import record_limit
 from fogcut.files.numbers import NoUnitError, decimal_marks_shown, read_number
 from fogcut.files.reading import STAND_IN, DecimalMark, Reading, Spot
 from fogcut.files.sheet import ROWS_SEARCHED_FOR_HEADER, Row, Sheet, StoredNumber, UnreadableCell, find_header
 from fogcut.files.units import QUANTITIES, unit_factor
 from fogcut_model.faults import quoted
-from fogcut_model.limits import MAX_NODES, MAX_PAIRS, MAX_TASKS, over_the_limit
 
 _MEANS_EMPTY = {"-", "–", "—", "n/a", "na", "null", "none"}
-_ROW_LIMITS = {"tasks": ("tasks", MAX_TASKS), "nodes": ("nodes", MAX_NODES), "links": ("task-node pairs", MAX_PAIRS)}
 _TOTALS = ("total", "totals", "sum", "grand total", "average")
 
 
@@ -48,28 +48,45 @@ def read_table(sheet: Sheet, section: Section, reading: Reading) -> Table:
     columns = read_columns(sheet, titles, section, reading)
     if below and (with_units := with_units_from(below[0], columns)):
         columns, below = with_units, below[1:]
-    noun, most = _ROW_LIMITS.get(section, (section, MAX_NODES))
+    most, too_many = record_limit(section)
     body = list(itertools.islice(_data_rows(itertools.chain(below, rows), titles, columns), most + 1))
     if len(body) > most:
-        raise sheet.spot().error(over_the_limit(noun, most))
+        raise sheet.spot().error(too_many)
     body = _aligned(body, titles, sheet, reading)
     table = Table(sheet, titles.number, columns, [{} for _ in body], [row.number for row in body])
     mark = reading.inputs.decimal_mark or _decimal_mark(body, table)
     for field, column in columns.items():
         cells = ((index, row.cells[column.position]) for index, row in enumerate(body) if column.position in row.cells)
         _read_column(table, field, cells, mark, reading)
-    if body and str(table.records[-1].get("id")).lower().rstrip(":") in _TOTALS:
-        reading.warn(table.spot(len(body) - 1, "id"), f"this row is read as one of the {section}; is it a total?")
+    if len(body) > 1 and str(table.records[-1].get("id")).lower().rstrip(":") in _TOTALS:
+        _pass_over_total(table, section, reading)
     return table
+
+
+def _pass_over_total(table: Table, section: Section, reading: Reading) -> None:
+    """A last row named as a total is one only if it adds up."""
+    *others, last = table.records
+    sums = {field: sum(each.get(field, 0.0) for each in others) for field in last if field in QUANTITIES}
+    spot = table.spot(len(others), "id")
+    if any(total and math.isclose(last[field], total, rel_tol=1e-4) for field, total in sums.items()):
+        reading.warn(spot, "this row is ignored, as the total of those above it")
+        del table.records[-1], table.row_numbers[-1]
+    else:
+        reading.warn(spot, f"this row is read as one of the {section}; delete it if it is a total")
 
 
 def _data_rows(rows: Iterable[Row], titles: Row, columns: dict[str, Column]) -> Iterator[Row]:
     positions = {column.position for column in columns.values()}
     for row in rows:
-        if row.cells == titles.cells or positions.isdisjoint(row.cells):
+        if row.cells == titles.cells or positions.isdisjoint(row.cells) or _is_a_rule(row):
             continue
         if len(row.cells) > 1 or len(positions) == 1 or not next(iter(row.cells.values())).startswith("# "):
             yield row
+
+
+def _is_a_rule(row: Row) -> bool:
+    """A row of nothing but dashes."""
+    return len(row.cells) > 1 and not any(cell.strip("-") for cell in row.cells.values())
 
 
 def _aligned(body: list[Row], titles: Row, sheet: Sheet, reading: Reading) -> list[Row]:

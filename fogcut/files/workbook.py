@@ -42,8 +42,8 @@ class Workbook:
     def sheet_names(self) -> list[str]:
         return list(self._sheet_parts)
 
-    def sheet(self, name: str) -> Sheet:
-        reader = WorksheetReader(self._strings, self._formats, self._parts.source)
+    def sheet(self, name: str, section: str) -> Sheet:
+        reader = WorksheetReader(self._strings, self._formats, self._parts.source, section)
         self._parts.scan(self._sheet_parts[name], reader.on_start, reader.on_end)
         return Sheet(self._parts.source, reader.rows(), name)
 

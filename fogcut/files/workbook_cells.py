@@ -6,10 +6,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fogcut.files.limits import MAX_COLUMNS, MAX_VALUES, TOO_MANY_VALUES, TOO_WIDE
-from fogcut.files.sheet import Row, StoredNumber, UnreadableCell
+from fogcut.files.limits import MAX_COLUMNS, MAX_SHEET_ROWS, MAX_VALUES, TOO_MANY_VALUES, TOO_WIDE, record_limit
+from fogcut.files.sheet import ROWS_SEARCHED_FOR_HEADER, Row, StoredNumber, UnreadableCell
 from fogcut.files.units import ARITHMETIC
 from fogcut_model.faults import InputError, quoted
+from fogcut_model.limits import over_the_limit
 
 _ESCAPED = re.compile("_x([0-9A-Fa-f]{4})_")
 _RANGE = re.compile("([A-Z]{1,3})([0-9]{1,7}):[A-Z]{1,3}([0-9]{1,7})")
@@ -60,7 +61,12 @@ class TextCollector:
 
 
 class WorksheetReader:
-    def __init__(self, strings: Sequence[str], formats: Sequence[NumberFormat], source: str) -> None:
+    def __init__(self, strings: Sequence[str], formats: Sequence[NumberFormat], source: str, section: str) -> None:
+        most, too_many = record_limit(section)
+        self._most_rows, self._too_many = min(
+            (most + ROWS_SEARCHED_FOR_HEADER, too_many),
+            (MAX_SHEET_ROWS, over_the_limit("rows in a sheet", MAX_SHEET_ROWS)),
+        )
         self._strings, self._formats, self._source = strings, formats, source
         self._rows: list[Row] = []
         self._merged: list[str] = []
@@ -94,6 +100,8 @@ class WorksheetReader:
         elif tag == "row":
             if self._cells:
                 self._rows.append(Row(self._number, self._cells))
+                if len(self._rows) > self._most_rows:
+                    raise InputError(self._too_many, self._source)
             self._cells = {}
         else:
             self._inline.on_end(tag, text)
@@ -132,6 +140,7 @@ class WorksheetReader:
         return _A_DATE if kind == "d" else stored.strip()
 
 
+@functools.lru_cache(maxsize=2**14)
 def _number(stored: str, shown_as: NumberFormat) -> str:
     if shown_as.is_date:
         return _A_DATE
@@ -139,8 +148,7 @@ def _number(stored: str, shown_as: NumberFormat) -> str:
     digits = repr(float(stored)).removesuffix(".0")
     cell = StoredNumber(digits.zfill(shown_as.padded_to))
     cell.digits = f"{ARITHMETIC.multiply(ARITHMETIC.create_decimal(digits), 100)}%" if shown_as.is_percent else digits
-    if shown_as.unit:
-        cell.shown_unit = shown_as.unit
+    cell.shown_unit = shown_as.unit
     return cell
 
 

@@ -1,11 +1,12 @@
 """YAML, with limits. Every scalar stays as typed: only its field can say whether `007` is a number."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
 import yaml
 
-from fogcut.files.limits import MAX_ALIASED_VALUES, MAX_NESTING, MAX_VALUES, TOO_DEEP, TOO_MANY_VALUES
+from fogcut.files.limits import MAX_ALIASED_VALUES, MAX_NESTING, MAX_VALUES, TOO_DEEP, TOO_MANY_VALUES, record_limit
 from fogcut.files.loose import LinedMapping
 from fogcut.files.reading import Reading, Spot
 from fogcut_model.faults import InputError, quoted
@@ -19,6 +20,8 @@ def parse_yaml(text: str, source: str, reading: Reading) -> object:
     try:
         return _Builder(yaml.parse(text, loader), source, reading).document()
     except yaml.MarkedYAMLError as error:
+        if "nesting" in str(error.problem):  # libyaml looks ahead, and may meet its own limit first
+            raise InputError(TOO_DEEP, source) from None
         mark = error.problem_mark
         place = (f"line {mark.line + 1}, column {mark.column + 1}",) if mark else ()
         has_tab = mark is not None and "\t" in "".join(text.split("\n", mark.line + 1)[mark.line : mark.line + 1])
@@ -47,7 +50,7 @@ class _Builder:
                 found = found if value is None else value
         return found
 
-    def _value(self, event: Any, depth: int) -> object:
+    def _value(self, event: Any, depth: int, key: object = None) -> object:
         kind = type(event)
         if kind is yaml.AliasEvent:
             return self._aliased(event)
@@ -65,7 +68,11 @@ class _Builder:
         elif kind is yaml.MappingStartEvent:
             value = self._mapping(event, depth + 1)
         else:
-            value = [self._value(inner, depth + 1) for inner in self._until(yaml.SequenceEndEvent)]
+            most, too_many = record_limit("nodes" if key == "nodes" else "tasks")
+            events = itertools.islice(self._until(yaml.SequenceEndEvent), most + 1)
+            value = [self._value(inner, depth + 1) for inner in events]
+            if len(value) > most:
+                raise self._spot(event).error(too_many)
         if event.anchor:
             self._anchors[event.anchor] = (value, self._values - values_before)
         return value
@@ -85,7 +92,8 @@ class _Builder:
         mapping.line = start.start_mark.line + 1
         merged: list[Any] = []
         for event in self._until(yaml.MappingEndEvent):
-            key, value = self._value(event, depth), self._value(next(self._events), depth)
+            key = self._value(event, depth)
+            value = self._value(next(self._events), depth, key)
             if not isinstance(key, str):
                 self._reading.fault(self._spot(event), f"a key must be text, not {quoted(key)}")
             elif key == _MERGE_KEY and not getattr(event, "style", None):

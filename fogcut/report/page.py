@@ -70,7 +70,8 @@ def _cards(problem: Problem, plan: Plan) -> Iterator[str]:
 
 
 def _card(label: str, value: str, remark: str, kind: str = "") -> str:
-    return f'<div class="card {kind}"><span>{label}</span><strong>{_text(value)}</strong><span>{_text(remark)}</span></div>'
+    inside = f"<span>{label}</span><strong>{_text(value)}</strong><span>{_text(remark)}</span>"
+    return f'<div class="card {kind}">{inside}</div>'
 
 
 def _text(text: str) -> str:

@@ -8,7 +8,7 @@ from fogcut.explain.standing import Standing
 from fogcut.explain.task import explain_task
 from fogcut.explain.words import alternative_detail, node_advice, task_sentences
 from fogcut.report.figures import counted, figure
-from fogcut_model.faults import printable
+from fogcut.report.ids import without_controls
 from fogcut_model.plan import Plan
 from fogcut_model.problem import Node, Task
 
@@ -28,15 +28,17 @@ def page_data(standing: Standing, nodes: list[NodeExplanation], plan: Plan) -> d
 
 
 def _task(standing: Standing, index: int) -> dict[str, Any]:
-    explanation, option = explain_task(standing, index), standing.assignment[index]
+    explanation, option = explain_task(standing, index, _MOST_OPTIONS), standing.assignment[index]
     task, placement, alternatives = explanation.task, explanation.placement, explanation.alternatives
     left_out = []
-    if len(alternatives) > _MOST_OPTIONS:
-        left_out.append(f"{counted(len(alternatives) - _MOST_OPTIONS, 'more option')}, which fogcut explain lists")
+    if explanation.other_options > _MOST_OPTIONS:
+        left_out.append(
+            f"{counted(explanation.other_options - _MOST_OPTIONS, 'more option')}, which fogcut explain lists"
+        )
     if explanation.nodes_out_of_reach:
         left_out.append(f"{counted(explanation.nodes_out_of_reach, 'node')} out of reach")
     return {
-        "id": printable(task.id),
+        "id": without_controls(task.id),
         "mode": placement.mode if placement else "rejected" if standing.plan.found else "unplaced",
         "node": option and option.node,
         "delay": placement and finite(placement.delay_s),
@@ -63,7 +65,7 @@ def _task(standing: Standing, index: int) -> dict[str, Any]:
 def _node(explanation: NodeExplanation) -> dict[str, Any]:
     best = explanation.best
     return {
-        "id": printable(explanation.node.id),
+        "id": without_controls(explanation.node.id),
         "kind": explanation.node.kind,
         "tasks": explanation.tasks,
         "load": [min(part, 1e6) for part in explanation.load_by_resource],

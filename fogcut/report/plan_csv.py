@@ -5,9 +5,9 @@ import io
 import math
 import unicodedata
 
+from fogcut.report.ids import without_controls
 from fogcut.report.summary import placed_tasks
 from fogcut_model.equations import local_energy_j
-from fogcut_model.faults import printable
 from fogcut_model.plan import Plan
 from fogcut_model.problem import RESOURCES, Problem
 
@@ -40,8 +40,12 @@ def plan_as_csv(problem: Problem, plan: Plan) -> str:
 
 def _as_text(text: str) -> str:
     """Put an apostrophe before what a spreadsheet would run. One set to semicolons starts a cell after each, too."""
-    return ";".join(map(_disarmed, printable(text).split(";")))
+    return ";".join(map(_disarmed, without_controls(text).split(";")))
 
 
 def _disarmed(text: str) -> str:
-    return f"'{text}" if unicodedata.normalize("NFKC", text).lstrip(' "').startswith(_FORMULA_STARTS) else text
+    return (
+        f"'{text}"
+        if unicodedata.normalize("NFKC", text).replace('"', " ").lstrip().startswith(_FORMULA_STARTS)
+        else text
+    )

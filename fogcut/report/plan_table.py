@@ -1,5 +1,6 @@
 """A plan as text. The headline comes last, where it stays in sight."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 from fogcut.report.figures import counted, figure
@@ -113,21 +114,24 @@ def _steps(history: Sequence[Progress], terminal: Terminal) -> Iterator[str]:
         return
     left_out = max(0, len(history) - _MOST_STEPS)
     before_the_cut = _MOST_STEPS // 2
-    shown = [*history[:before_the_cut], *history[before_the_cut + left_out :]]
-    rounds_before = [0, *(step.round for step in history)]
-    rounds_before = [*rounds_before[:before_the_cut], *rounds_before[before_the_cut + left_out :]]
-    heading, *lines = terminal.table(_STEP_COLUMNS, map(_step_row, shown, rounds_before))
+    pairs = list(itertools.pairwise((Progress(0.0, 0), *history)))
+    shown = [*pairs[:before_the_cut], *pairs[before_the_cut + left_out :]]
+    heading, *lines = terminal.table(_STEP_COLUMNS, (_step_row(*pair) for pair in shown))
     if left_out:
         lines.insert(before_the_cut, f"  ... {counted(left_out, 'more step')}, which --json has")
     yield heading
     yield from lines
 
 
-def _step_row(step: Progress, round_before: int) -> list[str]:
+def _step_row(before: Progress, step: Progress) -> list[str]:
     if step.cuts:
         answer = f"{counted(step.cuts, 'node')} sent a cut"
+    elif step.round > before.round and step.energy_j is not None:
+        answer = "every node accepted"
+    elif step.energy_j != before.energy_j:
+        answer = "the master found a plan" if before.energy_j is None else "the master found a better plan"
     else:
-        answer = "every node accepted" if step.round > round_before and step.energy_j is not None else ""
+        answer = "the bound rose" if step.lower_bound_j != before.lower_bound_j else ""
     number = str(step.round) if step.round else "-"
     return [number, f"{step.seconds:.3f}", figure(step.lower_bound_j, 6), figure(step.energy_j, 6), answer]
 

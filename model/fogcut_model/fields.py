@@ -76,6 +76,8 @@ class OfType:
     required: bool = True
 
     def read(self, value: object) -> object:
+        if self.kind is int and isinstance(value, float) and value.is_integer():
+            return int(value)  # JSON does not tell 1.0 from 1
         if not isinstance(value, self.kind) or (self.kind is int and isinstance(value, bool)):
             name = {list: "a list", dict: "an object", int: "a whole number", bool: "true or false"}[self.kind]
             raise ValueError(f"must be {name}, not {quoted(value)}")
