@@ -1,6 +1,6 @@
 """Run the paper's experiments with every method, and set its claims beside what was measured.
 
-Writes each figure as CSV and PNG, the computation-time table, every trial and summary.md. It takes about a minute for
+Writes each figure as CSV and PNG, the computation-time table, every trial and summary.md. It takes under a minute for
 each seed. Ctrl-C writes the draws that are complete.
 
 examples:

@@ -8,6 +8,7 @@ from itertools import pairwise
 from statistics import fmean
 from typing import Literal
 
+from fogcut.report.figures import counted
 from fogcut.reproduce.results import Case, Results
 from fogcut.reproduce.time_table import PAPER_TABLE
 from fogcut.reproduce.trials import BASELINES, EXACT, IBBA
@@ -165,7 +166,9 @@ def _energy_saved(baseline: str, results: Results) -> tuple[Verdict, str]:
 
 def _time_saved(rival: str, claimed: float, results: Results) -> tuple[Verdict, str]:
     saved = 1 - results.mean("ffbd-f", "cpu_ms") / (results.mean(rival, "cpu_ms") or math.inf)
-    return _reaching(claimed, saved), f"{abs(saved):.0%} {'less' if saved >= 0 else 'more'}"
+    stopped = sum(case.trials[method].unfinished for case in results.cases for method in ("ffbd-f", rival))
+    caveat = f", with {counted(stopped, 'run')} cut short" if stopped else ""
+    return _reaching(claimed, saved), f"{abs(saved):.0%} {'less' if saved >= 0 else 'more'}{caveat}"
 
 
 def _fast_share(claimed: float, results: Results) -> tuple[Verdict, str]:

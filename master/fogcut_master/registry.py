@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from fogcut_master.outcome import Outcome
-from fogcut_master.preference import with_preference
 from fogcut_master.run import Run
 from fogcut_model.faults import InputError, quoted, suggestion
 from fogcut_model.problem import Problem
@@ -75,6 +74,8 @@ def find_method(name: MethodLike) -> Method:
 
 
 def _then_prefer(solve: Callable[[Run], Outcome], run: Run) -> Outcome:
+    from fogcut_master.preference import with_preference
+
     return with_preference(run, solve(run))
 
 
