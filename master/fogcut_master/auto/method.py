@@ -12,7 +12,6 @@ from fogcut_master.auto.refusals import Caution
 from fogcut_master.auto.table import Table, tabulate, to_assignment, to_choice
 from fogcut_master.auto.tuning import Tuning
 from fogcut_master.outcome import Outcome, StopReason
-from fogcut_master.preference import with_preference
 from fogcut_master.run import Run
 from fogcut_model.options import Assignment, energy_of
 from fogcut_model.plan import OPTIMAL_GAP, relative_gap
@@ -45,7 +44,7 @@ def solve(run: Run, tuning: Tuning | None = None) -> Outcome:
         if finding.is_settled:
             return Outcome("proved")
         return Outcome(run.why_stopped, lower_bound_j=finding.lower_bound_j)
-    return with_preference(run, _confirm(run, to_assignment(run.problem, table, finding.choice), finding, tuning))
+    return _confirm(run, to_assignment(run.problem, table, finding.choice), finding, tuning)
 
 
 def _search(

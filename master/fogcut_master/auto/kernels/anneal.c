@@ -89,7 +89,7 @@ static void try_move(Annealing *state, double allowance) {
     Place from = hosting->plan[task], to = random_place(state, task, bits);
     if (to.option == from.option && to.node == from.node) return;
     bool joins_two_nodes = from.option != FALLBACK && to.option != FALLBACK && to.node != from.node;
-    if (joins_two_nodes && (bits >> 32 & 15) < TUNE("EX", 8)) exchange(state, from, to, allowance);
+    if (joins_two_nodes && (bits >> 32 & 15) < TUNE("EX", 4)) exchange(state, from, to, allowance);
     else push(state, (Step){task, to}, allowance);
 }
 
@@ -164,7 +164,7 @@ void anneal(Worker *worker, const Instance *instance, const Vector *tolls, const
             try_move(&state, temperature * noise[random_bits(worker) >> (64 - NOISE_BITS)]);
             if (!hosting->overloaded && hosting->cost < best_cost - 1e-9 * toll) best_cost = hosting->cost, COPY(plan, hosting->plan, count);
         }
-        adjust_rates(hosting, TUNE("TOL", 0.3) * lesser(1, (1 - progress) * TUNE("TOLEND", 2)), lesser(0.3, TUNE("PACE", 100) / rounds));
+        adjust_rates(hosting, TUNE("TOL", 0.3) * lesser(1, (1 - progress) * TUNE("TOLEND", 1.5)), lesser(0.3, TUNE("PACE", 100) / rounds));
     }
     mend(worker, instance, NULL, hosting->plan);
     if (plan_cost(instance, hosting->plan) < best_cost) COPY(plan, hosting->plan, count);

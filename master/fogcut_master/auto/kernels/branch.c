@@ -132,6 +132,7 @@ static bool make_child(Worker *worker, const Branch *parent, Branching branching
     int twins = -1;
     if (branching.kind == SPLIT) {
         Group *rest = &to->groups[from->options[branching.target].group], *single = rest;
+        if (!gram_fits(gram_plus(rest->held, from->options[branching.target].root, 1))) return false;
         if (rest->copies > 1) {
             twins = from->options[branching.target].group;
             single = &to->groups[to->group_count++];

@@ -164,7 +164,7 @@ void re_solve_parts(Worker *worker, Search *search, const double *prices, Effort
     Cutter cutter = {worker, search, prices, TAKE(worker, int, whole->node_count), all_outside(worker, whole->node_count), all_outside(worker, whole->task_count)};
     for (int g = 0; g < whole->group_count; g++) EACH_NODE(node, &whole->groups[g]) cutter.node_group[node] = g;
     int64_t work_limit = worker->work_limit;
-    while (!spend(worker, 1000)) {
+    while (whole->node_count && !spend(worker, 1000)) {
         Mark step = worker->top;
         pthread_mutex_lock(&search->lock);
         Part part = cut_out(&cutter, (int)reach->task_count);

@@ -18,10 +18,9 @@ static double add_ties(const Ties *ties, int group, const int *region_of, double
     double total = 0;
     EACH_GROUP_OPTION(own, instance, group) {
         int task = instance->options[own].task;
-        if (ties->interest[own] == 0) continue;
         EACH_TASK_OPTION(o, instance, task) {
             int other = instance->options[o].group;
-            double tie = other == group ? 0 : ties->prices[task] * ties->interest[own] * ties->interest[o];
+            double tie = other == group ? 0 : (ties->prices[task] + 1e-6) * ties->interest[own] * ties->interest[o];
             if (strength) strength[region_of ? region_of[other] : other] += tie;
             total += tie;
         }
@@ -41,7 +40,7 @@ static Ties measure_ties(Worker *worker, const Instance *instance, const double 
         const Option *option = &instance->options[o];
         double share = ties.interest[o] / SAMPLING_ROUNDS;
         ties.size[option->group] += share;
-        ties.interest[o] = option->cost < prices[option->task] ? sqrt(share + TUNE("FLOOR", 0.02)) : 0;
+        ties.interest[o] = option->cost < prices[option->task] ? sqrt(share + 0.02) : 0.01;
     }
     for (int g = 0; g < instance->group_count; g++) ties.degree[g] = add_ties(&ties, g, NULL, NULL) + 1e-100;
     return ties;

@@ -1,0 +1,1 @@
+"""`fogcut benchmark`: auto, ffbd-f and SCIP side by side."""

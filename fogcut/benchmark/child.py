@@ -1,0 +1,60 @@
+"""Runs one trial. It reads its orders from standard input and writes the trial to standard output, both pickled."""
+
+import os
+import pickle
+import resource
+import sys
+import time
+from pathlib import Path
+
+from fogcut.benchmark.trial import Trial
+from fogcut.in_process import InProcessNodes
+from fogcut_agent.sp1 import load_solver
+from fogcut_master.planner import InvalidPlanError, make_plan
+from fogcut_master.registry import Method, find_method
+from fogcut_master.settings import Settings
+from fogcut_model.plan import relative_gap
+from fogcut_model.problem import Problem
+
+
+def run_here(name: str, problem: Problem, method_name: str, settings: Settings) -> Trial:
+    method = _load(method_name)
+    head = (name, len(problem.tasks), len(problem.nodes), method_name)
+    started_s = time.monotonic()
+    try:
+        plan = make_plan(problem, method, settings, InProcessNodes())
+    except InvalidPlanError as error:
+        return Trial(*head, "failed", time.monotonic() - started_s, faults=(str(error),))
+    seconds = time.monotonic() - started_s
+    steps = [(step.seconds, step.energy_j, step.lower_bound_j) for step in plan.history]
+    steps.append((seconds, plan.energy_j, plan.lower_bound_j))
+    gaps = [(moment, relative_gap(energy, bound or 0.0)) for moment, energy, bound in steps if energy is not None]
+    found = tuple(gaps) if plan.found else ()
+    return Trial(*head, plan.status, seconds, plan.energy_j, plan.lower_bound_j, _peak_mib(), found, notes=plan.notes)
+
+
+def _load(name: str) -> Method:
+    if name == "scip":
+        from fogcut.benchmark import scip
+
+        return Method(name, scip.solve)
+    method = find_method(name)
+    load_solver(method.solver)
+    return method
+
+
+def _peak_mib() -> float:
+    status = Path("/proc/self/status")
+    if status.exists():  # On Linux, getrusage would count the parent's memory too.
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def main() -> None:
+    with os.fdopen(os.dup(sys.stdout.fileno()), "wb") as answer:
+        os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # Solvers may print.
+        pickle.dump(run_here(*pickle.load(sys.stdin.buffer)), answer)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,54 @@
+"""Runs each trial in a process of its own, so that its memory can be measured and an overrun can be ended."""
+
+import pickle
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+from fogcut.benchmark.trial import Trial
+from fogcut_master.settings import Settings
+from fogcut_model.plan import OPTIMAL_GAP
+from fogcut_model.problem import Problem
+
+_PATIENCE_S = 30.0
+"""Beyond half as much again as the time limit: for starting, loading the method and finishing."""
+_LONGEST_WAIT_S = 1e6
+
+
+def run_trial(name: str, problem: Problem, method: str, settings: Settings, patience_s: float = _PATIENCE_S) -> Trial:
+    orders = pickle.dumps((name, problem, method, settings))
+    wait_s = min(1.5 * (settings.time_limit_s or 0) + patience_s, _LONGEST_WAIT_S)
+    command = [sys.executable, "-P", "-m", "fogcut.benchmark.child"]
+    started_s = time.monotonic()
+    try:
+        # In a session of its own, the child does not hear Ctrl-C; `run` ends it when this process does.
+        child = subprocess.run(command, input=orders, capture_output=True, timeout=wait_s, start_new_session=True)
+    except subprocess.TimeoutExpired:
+        trouble = f"it was ended after {wait_s:.0f} s, far past its time limit"
+    else:
+        if child.returncode == 0:
+            trial: Trial = pickle.loads(child.stdout)
+            return trial
+        last_words = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        trouble = f"it ended with status {child.returncode}: {last_words}"
+    seconds = time.monotonic() - started_s
+    return Trial(name, len(problem.tasks), len(problem.nodes), method, "failed", seconds, notes=(trouble,))
+
+
+def cross_checked(trials: Sequence[Trial]) -> list[Trial]:
+    """Hold each claim about one problem against the best checked plan of any method."""
+    planned = [(trial.energy_j, trial.method) for trial in trials if trial.energy_j is not None]
+    if not planned:
+        return list(trials)
+    least_j, method = min(planned)
+
+    def faults(trial: Trial) -> tuple[str, ...]:
+        if trial.status == "infeasible":
+            return (f"it says infeasible, but {method} has a valid plan",)
+        if (trial.lower_bound_j or 0.0) > least_j * (1 + OPTIMAL_GAP):
+            return (f"its bound of {trial.lower_bound_j:.9g} J is over the {least_j:.9g} J of {method}'s plan",)
+        return ()
+
+    return [replace(trial, faults=trial.faults + faults(trial)) for trial in trials]

@@ -1,0 +1,42 @@
+"""One method on one problem: what came of it."""
+
+from dataclasses import dataclass
+
+from fogcut_model.plan import relative_gap
+
+METHODS = ("auto", "ffbd-f", "scip")
+
+
+@dataclass(frozen=True, slots=True)
+class Trial:
+    problem: str
+    tasks: int
+    nodes: int
+    method: str
+    status: str
+    """A plan's status, or `failed` if the method gave no answer."""
+    seconds: float
+    """From the problem in memory, with the method loaded, to the checked plan."""
+    energy_j: float | None = None
+    lower_bound_j: float | None = None
+    peak_mib: float | None = None
+    gaps: tuple[tuple[float, float], ...] = ()
+    """Seconds and the proved gap, from the first plan on."""
+    faults: tuple[str, ...] = ()
+    """What is wrong with the answer."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def gap(self) -> float | None:
+        return None if self.energy_j is None else relative_gap(self.energy_j, self.lower_bound_j or 0.0)
+
+    @property
+    def is_settled(self) -> bool:
+        return self.status in ("optimal", "infeasible") and not self.faults
+
+    def seconds_to(self, gap: float) -> float | None:
+        """When it first had a plan within this proved gap. Any plan is within a gap of 1."""
+        return next((seconds for seconds, reached in self.gaps if reached <= gap), None)
+
+    def gap_at(self, seconds: float) -> float | None:
+        return next((gap for moment, gap in reversed(self.gaps) if moment <= seconds), None)

@@ -1,0 +1,75 @@
+"""Plans, bounds and admission against exhaustion, at full effort and with every limit forced low."""
+
+import math
+import random
+
+import pytest
+
+from fogcut_master.auto.tuning import Tuning
+from tests.master.auto.reference import Optima, crowded_problem, plan_with
+from tests.support.problems import brute_force_energy, tiny_problem
+
+ROUNDING = 1 + 1e-11
+
+
+def starved(seed):
+    rng = random.Random(seed)
+    return Tuning(
+        inline_work=rng.choice([0, 10**5]),
+        first_work=rng.choice([1, 50, 2000]),
+        most_work=rng.choice([10, 300, 3000, 30_000]),
+        toll_rounds=rng.choice([0, 1, 5]),
+        pricing_steps=rng.choice([0, 1, 5]),
+        proving_pricing_steps=rng.choice([0, 1, 5, 40]),
+        pool_size=rng.choice([1, 4, 30]),
+        most_tasks_to_prove=rng.choice([0, 300]),
+        least_tasks_for_regions=rng.choice([0, 100]),
+    )
+
+
+def test_the_reference_agrees_with_plain_brute_force():
+    for seed in range(25):
+        problem = tiny_problem(random.Random(seed))
+        assert Optima(problem).least_energy() == pytest.approx(brute_force_energy(problem) or math.inf)
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_it_proves_the_optimum(seed):
+    problem = crowded_problem(seed)
+    optima = Optima(problem)
+    plan = plan_with(problem)
+    assert (plan.status, plan.stop_reason) == ("optimal" if optima.least_rejected == 0 else "infeasible", "proved")
+    if plan.found:
+        assert plan.energy_j == pytest.approx(optima.least_energy(), rel=3e-9, abs=0)
+        assert plan.lower_bound_j <= optima.least_energy() * ROUNDING
+
+    plan = plan_with(problem, admit=True)
+    assert plan.status == "optimal"
+    assert plan.rejected_priority == pytest.approx(optima.least_rejected, rel=3e-9, abs=0)
+    assert plan.energy_j == pytest.approx(optima.least_energy(plan.rejected_priority), rel=3e-9, abs=0)
+    assert all(placement.reason for placement in plan.placements if placement.mode == "rejected")
+
+
+@pytest.mark.parametrize("seed", range(200, 320))
+def test_searches_cut_short_claim_nothing_false(seed):
+    problem = crowded_problem(seed)
+    optima = Optima(problem)
+    plan = plan_with(problem, starved(seed), time_limit_s=0.02, seed=seed)
+    assert plan.status != "infeasible" or optima.least_rejected > 0
+    for bound_j in (plan.lower_bound_j, *(step.lower_bound_j for step in plan.history)):
+        assert (bound_j or 0) <= optima.least_energy() * ROUNDING
+
+    plan = plan_with(problem, starved(seed), time_limit_s=0.02, seed=seed, admit=True)
+    assert plan.found
+    assert plan.rejected_priority_bound <= optima.least_rejected * ROUNDING
+    assert plan.lower_bound_j <= optima.least_energy(plan.rejected_priority) * ROUNDING
+
+
+@pytest.mark.parametrize("seed", range(400, 430))
+def test_a_gap_is_kept_and_true(seed):
+    problem = crowded_problem(seed)
+    plan = plan_with(problem, gap=0.1)
+    if plan.found:
+        assert plan.gap <= 0.1 + 1e-12
+        assert plan.lower_bound_j <= Optima(problem).least_energy() * ROUNDING
+        assert plan.stop_reason == ("proved" if plan.status == "optimal" else "gap")

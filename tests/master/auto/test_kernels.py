@@ -1,0 +1,99 @@
+"""Each kernel alone against exhaustion. In a whole run the first kernels settle a small problem and hide the rest."""
+
+import itertools
+import random
+
+import numpy as np
+import pytest
+
+from fogcut_master.auto.instance import Objective, reduce
+from fogcut_master.auto.library import Limits, Reach
+from fogcut_master.auto.search import Search
+from fogcut_master.auto.table import tabulate, to_assignment
+from fogcut_model.options import by_node
+from tests.master.auto.reference import Optima, crowded_problem
+from tests.support.problems import numpy_load
+
+PLENTY = 10**12
+
+
+class Case:
+    """Any task may go nowhere at a price, so that there is always a plan, and the first one is poor."""
+
+    def __init__(self, seed, tasks=10):
+        self.rng, self.problem = random.Random(seed), crowded_problem(seed, tasks)
+        self.table = table = tabulate(self.problem)
+        penalty = 2 * table.energy_j.max(initial=1) / table.priority.mean()
+        self.instance = reduce(table, Objective(table.energy_j, table.local_energy_j, penalty * table.priority))
+        optima = Optima(self.problem)
+        self.optimum = (optima.energies + penalty * optima.rejected).min()
+        self.gain = 1e-9 * self.optimum / self.instance.unit
+
+    def starved(self):
+        choose = self.rng.choice
+        return Limits(
+            60, choose([1, 300, 3000, 10**5, 10**6]), choose(range(99)), choose([0, 2, 8, 40]), choose([1, 8, 60])
+        )
+
+    def any_prices(self):
+        return np.array([self.rng.uniform(-0.5, 3) for _ in self.instance.tasks])
+
+    def any_tolls(self):
+        return np.array([[self.rng.uniform(0, 1.5) for _ in range(3)] for _ in self.instance.copies])
+
+    def check(self, search, bound):
+        assert self.instance.value_of(bound) <= self.optimum * (1 + 1e-11)
+        assert self.instance.value_of(search.cost) >= self.optimum * (1 - 1e-11)
+        assignment = to_assignment(self.problem, self.table, self.instance.to_choice(search.best_places()))
+        for hosted in by_node(assignment).values():
+            assert numpy_load(option.size for option in hosted) <= 1 + 5e-10
+
+
+@pytest.fixture(scope="module", params=range(1000, 1080))
+def case(request):
+    cases = map(Case, itertools.count(request.param, 1000))
+    return next(case for case in cases if len(case.instance.tasks) and case.optimum)
+
+
+def test_every_kernel_is_sound_when_cut_short(case):
+    for _ in range(4):
+        with Search(case.instance) as search:
+            bound, tolls, prices = search.find_tolls(case.starved(), case.rng.choice([0, 3, 15]))
+            case.check(search, bound)
+            prices = case.rng.choice([prices, case.any_prices()])
+            case.check(search, search.prove(case.starved(), prices, search.cost - case.gain, case.gain))
+        with Search(case.instance) as search:
+            case.check(search, search.prove_pooled(case.starved(), tolls, search.cost - case.gain, case.gain))
+        with Search(case.instance) as search:
+            search.bound_by_regions(case.starved(), prices, case.rng.choice([1, 4]), 4, case.rng.choice([50, 10**5]))
+            case.check(search, search.bound)
+            search.re_solve_parts(case.starved(), prices, case.gain, Reach(4, case.rng.choice([50, 10**5])))
+            case.check(search, 0)
+            search.anneal(case.starved(), tolls, prices, 0.05)
+            case.check(search, search.refine_prices(case.starved(), prices, 30, 0.3, 0.01)[0])
+
+
+@pytest.mark.parametrize("pool_size", [1, 40, 10**4])
+@pytest.mark.parametrize("route", ["prove", "prove_pooled"])
+def test_a_whole_search_finds_and_proves_the_optimum(case, route, pool_size):
+    """From any prices or tolls. A pool of 1 leaves all the work to branching on options."""
+    with Search(case.instance) as search:
+        _, tolls, prices = search.find_tolls(Limits(60, PLENTY), 15)
+        guide = case.rng.choice([prices, case.any_prices()] if route == "prove" else [tolls, case.any_tolls()])
+        limits = Limits(200, PLENTY, 0, case.rng.choice([3, PLENTY]), pool_size)
+        bound = getattr(search, route)(limits, guide, search.cost - case.gain, case.gain)
+        case.check(search, bound)
+        assert case.instance.value_of(bound) == pytest.approx(case.optimum, rel=3e-9, abs=0)
+
+
+def test_one_region_for_all_closes_the_gap():
+    tightened = 0
+    for case in map(Case, range(1000, 1010)):
+        with Search(case.instance) as search:
+            prices = search.find_tolls(Limits(60, PLENTY), 15)[2]
+            by_patterns, prices = search.refine_prices(Limits(60, PLENTY, 0, PLENTY), prices, 200, 0.3, 0.001)
+            search.bound_by_regions(Limits(60, PLENTY, 0, PLENTY, 10**4), prices, 100, 1, PLENTY)
+            case.check(search, search.bound)
+            assert case.instance.value_of(search.bound) == pytest.approx(case.optimum, rel=1e-5)
+            tightened += case.instance.value_of(by_patterns) < 0.999 * case.optimum
+    assert tightened
