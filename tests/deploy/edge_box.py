@@ -1,0 +1,53 @@
+"""Follows docs/pi.md in a temporary root, and checks that the agent it installs joins a site and answers."""
+
+import json
+import re
+import shlex
+import shutil
+
+from fogcut_broker.local import free_port
+from tests.deploy.processes import http_get
+from tests.security.secured import SecuredBroker, credentials
+from tests.support.programs import FOGCUT, ROOT, fogcut
+
+UNIT = ROOT / "agents/fogcut-agent.service"
+
+
+class EdgeSite:
+    def __init__(self, processes, agent_file, python, *login):
+        self.processes, root = processes, processes.folder
+        credentials("add", root / "credentials", "--agent", "pi-1", *login)
+        self.broker = SecuredBroker(processes, root / "credentials")
+        self._metrics = f"http://127.0.0.1:{(port := free_port())}/metrics"
+        processes.start("master", [*FOGCUT, "master", *self.broker.flags("default/master"), "--metrics-port", port])
+
+        shutil.copytree(root / "credentials/sites/default/agents/pi-1", root / "etc")
+        self.settings, self.state = root / "etc/agent.toml", root / "state"
+        shipped = (ROOT / "agents/agent.toml").read_text().replace('"auto"', "10")  # not every machine tells its clock
+        self.settings.write_text(shipped + (root / "etc/settings.toml").read_text())
+        places = {
+            "/usr/local/bin/fogcut-agent": agent_file,
+            "/etc/fogcut/agent.toml": self.settings,
+            "/var/lib/fogcut": self.state,
+        }
+        program, *words = shlex.split(re.search(r"^ExecStart=(.*)", UNIT.read_text(), re.MULTILINE)[1])
+        assert program == "/usr/bin/python3"
+        words = [places[word] if word.startswith("/") else word for word in words]
+        # -S hides every installed package, so the file must hold all that it needs.
+        self.agent = processes.start("agent", [*python, "-S", *words, *self.broker.flags("default/agents/pi-1")[2:]])
+        self.wait_for_metric('fogcut_node_up{node="pi-1",site="default"} 1.0')
+
+    def metrics(self):
+        return http_get(self._metrics) or ""
+
+    def wait_for_metric(self, line):
+        self.processes.wait_until("agent", lambda: line in self.metrics(), line)
+
+    def operate(self, *words):
+        result = fogcut(*words, "--json", *self.broker.flags("default/operators/operator"))
+        assert result.returncode == 0, result.stderr
+        return json.loads(result.stdout)
+
+    def placed_on_the_box(self):
+        plan = self.operate("submit", ROOT / "fogcut/examples/demo.json", "--release")
+        return [placement["task"] for placement in plan["placements"] if placement.get("node") == "pi-1"]
