@@ -1,0 +1,113 @@
+# A whole site for a first look, over TLS: a broker, a master, an agent, simulated nodes and traffic, and monitoring.
+#
+#   docker compose up --build                 then open http://localhost:3000
+#   docker compose run --rm operator status
+#   docker compose down --volumes
+#
+# Every container can read every login here. For a site to keep, see docs/kubernetes.md and docs/pi.md.
+name: fogcut
+
+x-confined: &confined
+  read_only: true
+  tmpfs: [/tmp]
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+
+x-master-image: &master-image
+  build: {context: ., dockerfile: master/Dockerfile}
+
+x-member: &member
+  <<: *confined
+  restart: unless-stopped
+  depends_on:
+    credentials: {condition: service_completed_successfully}
+  volumes: ["credentials:/etc/fogcut:ro"]
+
+services:
+  credentials:
+    <<: [*confined, *master-image]
+    command: [credentials, add, /etc/fogcut/credentials, --host=fogcut-broker, --agent=box-1, --simulator]
+    volumes: ["credentials:/etc/fogcut"]
+
+  fogcut-broker:
+    <<: *member
+    image: docker.io/library/eclipse-mosquitto:2.0.22
+    user: "10001:10001"  # the owner of the credentials
+    command: [mosquitto, -c, /etc/fogcut/credentials/mosquitto.conf]
+    expose: ["8883", "8884"]
+
+  fogcut-master:
+    <<: [*member, *master-image]
+    command:
+      - master
+      - --config=/etc/fogcut/credentials/sites/default/master/settings.toml
+      - --state-dir=/var/lib/fogcut
+      - --backhaul-mbps=5
+      - --cloud-cpu-ghz=10
+      - --metrics-host=0.0.0.0
+      - --metrics-port=9100
+      - --broker-wait=inf
+    expose: ["9100"]
+    volumes: ["credentials:/etc/fogcut:ro", "master:/var/lib/fogcut"]
+
+  agent:
+    <<: *member
+    build: {context: ., dockerfile: agents/Dockerfile}
+    command:
+      - --config=/etc/fogcut/credentials/sites/default/agents/box-1/settings.toml
+      - --state-dir=/var/lib/fogcut
+      - --uplink-mbps=72
+      - --downlink-mbps=72
+      - --cpu-ghz=10
+      - --broker-wait=inf
+    volumes: ["credentials:/etc/fogcut:ro", "agent:/var/lib/fogcut"]
+
+  simulator:
+    <<: [*member, *master-image]
+    command:
+      - simulate
+      - --config=/etc/fogcut/credentials/sites/default/simulator/settings.toml
+      - --nodes=8
+      - --rate=5
+      - --broker-wait=inf
+
+  operator:
+    <<: [*confined, *master-image]
+    profiles: [tools]
+    command: [status]
+    environment:
+      FOGCUT_CONFIG: /etc/fogcut/credentials/sites/default/operators/operator/settings.toml
+    volumes: ["credentials:/etc/fogcut:ro"]
+
+  fogcut-prometheus:
+    <<: *confined
+    image: docker.io/prom/prometheus:v3.5.0
+    restart: unless-stopped
+    command:
+      - --config.file=/etc/prometheus/prometheus.yml
+      - --storage.tsdb.path=/prometheus
+      - --web.listen-address=0.0.0.0:9090
+    ports: ["127.0.0.1:9090:9090"]
+    volumes:
+      - ./k8s/monitoring/prometheus.yml:/etc/prometheus/prometheus.yml:ro
+      - ./k8s/monitoring/alerts.yml:/etc/prometheus/alerts.yml:ro
+      - prometheus:/prometheus
+
+  grafana:
+    <<: *confined
+    image: docker.io/grafana/grafana:12.1.1
+    restart: unless-stopped
+    env_file: [k8s/monitoring/grafana.env]
+    ports: ["127.0.0.1:3000:3000"]
+    volumes:
+      - ./k8s/monitoring/grafana-datasource.yml:/etc/grafana/provisioning/datasources/fogcut.yml:ro
+      - ./k8s/monitoring/grafana-dashboards.yml:/etc/grafana/provisioning/dashboards/fogcut.yml:ro
+      - ./k8s/monitoring/dashboard/fogcut.json:/etc/grafana/dashboards/fogcut.json:ro
+      - grafana:/var/lib/grafana
+
+volumes:
+  credentials:
+  master:
+  agent:
+  prometheus:
+  grafana:

@@ -1,0 +1,94 @@
+apiVersion: apps/v1
+kind: DaemonSet
+metadata:
+  name: fogcut-agent
+spec:
+  updateStrategy:
+    rollingUpdate: {maxUnavailable: 1, maxSurge: 0}  # two agents must never share a node's id
+  selector:
+    matchLabels: {app.kubernetes.io/name: fogcut-agent}
+  template:
+    metadata:
+      labels: {app.kubernetes.io/name: fogcut-agent, fogcut/client: "true"}
+    spec:
+      nodeSelector: {fogcut/agent: "true"}
+      automountServiceAccountToken: false
+      enableServiceLinks: false  # they would set variables named FOGCUT_*
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        runAsGroup: 10001
+        fsGroup: 10001
+        fsGroupChangePolicy: OnRootMismatch
+        seccompProfile: {type: RuntimeDefault}
+      # The restricted level allows no host path, so the record of grants outlives a container but not its pod.
+      # A new pod therefore offers nothing until whatever its predecessor granted has run out.
+      initContainers:
+        - name: outwait-old-grants
+          image: fogcut-agent:0.1.0
+          command: [sleep, $(LONGEST_DEADLINE_S)]
+          envFrom:
+            - configMapRef: {name: fogcut-agent}
+          resources:
+            requests: {cpu: 10m, memory: 16Mi}
+            limits: {cpu: 100m, memory: 32Mi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+      containers:
+        - name: agent
+          image: fogcut-agent:0.1.0
+          args:
+            - --config=/etc/fogcut/nodes/$(FOGCUT_ID).toml
+            - --state-dir=/var/lib/fogcut
+            - --metrics-host=0.0.0.0
+            - --metrics-port=9101
+            - --broker-wait=inf
+          envFrom:
+            - configMapRef: {name: fogcut-access}
+          env:
+            - name: FOGCUT_SITE
+              valueFrom:
+                secretKeyRef: {name: fogcut-site, key: site}
+            - name: FOGCUT_ID
+              valueFrom:
+                fieldRef: {fieldPath: spec.nodeName}
+            - {name: FOGCUT_USERNAME, value: $(FOGCUT_SITE)/agent/$(FOGCUT_ID)}
+            - {name: FOGCUT_PASSWORD_FILE, value: /etc/fogcut/password}
+          ports:
+            - {name: metrics, containerPort: 9101}
+          startupProbe:
+            httpGet: {path: /healthz, port: metrics}
+            periodSeconds: 2
+            timeoutSeconds: 2
+            failureThreshold: 60
+          livenessProbe:
+            httpGet: {path: /healthz, port: metrics}
+            timeoutSeconds: 5
+          readinessProbe:
+            httpGet: {path: /readyz, port: metrics}
+            periodSeconds: 5
+            timeoutSeconds: 5
+          resources:
+            requests: {cpu: 20m, memory: 48Mi}
+            limits: {cpu: "1", memory: 128Mi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: nodes, mountPath: /etc/fogcut/nodes, readOnly: true}
+            - {name: site, mountPath: /etc/fogcut/site, readOnly: true}
+            # Of all the agents' passwords, the container sees only its own.
+            - {name: logins, mountPath: /etc/fogcut/password, subPathExpr: $(FOGCUT_ID), readOnly: true}
+            - {name: state, mountPath: /var/lib/fogcut}
+      volumes:
+        - name: nodes
+          configMap: {name: fogcut-nodes}
+        - name: site
+          secret: {secretName: fogcut-site}
+        - name: logins
+          secret: {secretName: fogcut-agents, defaultMode: 0440}
+        - name: state
+          emptyDir: {}
