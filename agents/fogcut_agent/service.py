@@ -21,6 +21,7 @@ from fogcut_broker.waiting import first_to_finish, wait_for_event
 from fogcut_model.problem import Node, Triple
 
 _SHORTEST_STATUS_GAP_S = 0.05
+_GRANT_NEWS_S = 1.0
 
 log = Log("agent")
 
@@ -41,7 +42,8 @@ class AgentService:
         self.metrics = AgentMetrics(access.site, node.id)
         self._connection: Connection | None = None
         self._started = clock.now()
-        self._status_due = self._stopping = False
+        self._status_at = 0.0
+        self._stopping = False
         self._wake = asyncio.Event()
         self._slow_work: asyncio.Queue[tuple[Assignment, Triple]] = asyncio.Queue()
 
@@ -96,8 +98,10 @@ class AgentService:
                 await connection.send_last_status(self._topic("status"), self._status(online=False))
 
     def _receive(self, delivery: Delivery) -> None:
-        if not delivery.payload and delivery.topic.channel == "status":
-            return
+        if delivery.topic.channel == "status" and (
+            not delivery.payload or self._agent.session.encode() in delivery.payload
+        ):
+            return  # cleared, or the echo of its own
         try:
             message = delivery.message()
         except MessageError as error:
@@ -107,7 +111,7 @@ class AgentService:
         if isinstance(message, MasterStatus):
             self._announce_soon()
         elif isinstance(message, NodeStatus):
-            self._check_own_status(message, delivery.retained)
+            self._hear_other_session(message, delivery.retained)
         elif isinstance(message, Control):
             if self._agent.control(message):
                 log.info("changed", capacity=self._agent.ledger.capacity, draining=self._agent.ledger.draining)
@@ -119,9 +123,7 @@ class AgentService:
             log.warn_rarely("fenced off an old master", term=message.term, newest_term=self._agent.ledger.leader[0])
             self._announce_soon()
 
-    def _check_own_status(self, status: NodeStatus, retained: bool) -> None:
-        if status.session == self._agent.session:
-            return
+    def _hear_other_session(self, status: NodeStatus, retained: bool) -> None:
         if not status.online:  # an earlier connection's will has replaced the retained status
             self._announce_soon()
         elif not retained:
@@ -131,7 +133,6 @@ class AgentService:
         agent, now = self._agent, clock.now()
         if isinstance(order, Commit):
             self._send("receipt", agent.commit(order, now))
-            self._wake.set()
         elif isinstance(order, NodeRelease):
             self._send("receipt", agent.release(order, now))
         elif order.session != agent.session:
@@ -159,10 +160,11 @@ class AgentService:
         log.debug(cause, grant=grant.id, device=grant.device, task=grant.task, rates=grant.rates)
         self.metrics.count_grant(cause)
         self._command.notify(cause, grant)
-        self._announce_soon()
+        # A receipt tells the master of the others, so only an expiry is urgent news.
+        self._announce_soon(0.0 if cause == "expired" else _GRANT_NEWS_S)
 
-    def _announce_soon(self) -> None:
-        self._status_due = True
+    def _announce_soon(self, within_s: float = 0.0) -> None:
+        self._status_at = min(self._status_at, clock.now() + within_s)
         self._wake.set()
 
     def _status(self, *, online: bool = True) -> NodeStatus:
@@ -172,14 +174,13 @@ class AgentService:
         return self._agent.status(self._heartbeat_s, figures, online=online, stopped=self._stopping and not online)
 
     async def _keep_time(self) -> None:
-        heartbeat_at = 0.0
         while True:
             self._wake.clear()
             now = clock.now()
             self._agent.expire(now)
-            if self._status_due or now >= heartbeat_at:
-                self._status_due, heartbeat_at = False, now + self._heartbeat_s
+            if clock.now() >= self._status_at:
+                self._status_at = now + self._heartbeat_s
                 self._send("status", self._status())
                 self.metrics.show_ledger(self._agent.ledger)
                 await asyncio.sleep(_SHORTEST_STATUS_GAP_S)
-            await wait_for_event(self._wake, min(heartbeat_at, self._agent.ledger.next_end) - clock.now())
+            await wait_for_event(self._wake, min(self._status_at, self._agent.ledger.next_end) - clock.now())

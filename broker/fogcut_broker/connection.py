@@ -54,13 +54,18 @@ class Connection:
         payload = message if isinstance(message, bytes) else encode(message)
         self._client.publish_now(str(topic), payload, retain=topic.channel == "status")
 
+    def fetch_again(self, topic: Topic) -> None:
+        """Have the broker send a subscribed topic's retained message once more."""
+        self._client.subscribe_again(str(topic))
+
     async def send_last_status(self, topic: Topic, status: object) -> None:
         """Wait briefly for the broker to have it, and so everything before it too."""
         with suppress(aiomqtt.MqttError):
             await self._client.publish(str(topic), encode(status), qos=1, retain=True, timeout=2)
 
     async def deliveries(self) -> AsyncIterator[Delivery]:
-        async for message in self._client.messages:
+        while True:
+            message = await self._client.next_message()
             topic = Topic.parse(message.topic.value)
             # Only a status is state. Any other retained message would replay on every connection.
             if topic is not None and (topic.channel == "status" or not message.retain):

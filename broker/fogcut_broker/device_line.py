@@ -37,6 +37,7 @@ class DeviceLine:
         self._connection: Connection | None = None
         self._master: MasterStatus | None = None
         self._ready = asyncio.Event()
+        self._next_check_at = 0.0
         self._trouble = f"cannot reach the broker at {access.url}"
         self._requests: dict[Identity, _Call] = {}
         self._releases: dict[Identity, _Call] = {}
@@ -67,7 +68,8 @@ class DeviceLine:
                 if (left_s := started + limit_s - clock.now()) <= 0:
                     raise UnreachableError(self._no_answer() if self._ready.is_set() else self._trouble)
                 if self._connection is None or self._master is None:
-                    await wait_for_event(self._ready, left_s)
+                    if not await wait_for_event(self._ready, min(left_s, _FIRST_RETRY_S)):
+                        self._check_master()
                     continue
                 # Every copy goes to the journal that the first went to, whoever leads by now.
                 request = replace(request, journal=request.journal or self._master.journal or None)
@@ -77,6 +79,11 @@ class DeviceLine:
                     return DeviceAnswer(identity, refused=Refused("max_message_bytes", [detail]))
                 self._connection.send(self._topic("request"), payload)
                 await wait_for_event(call.settled, min(left_s, pause_s + len(payload) * _SENDING_S_PER_BYTE))
+                if call.acknowledged and pause_s < _LONGEST_RETRY_S:
+                    # The master has it and is only busy, which another copy would make worse.
+                    await wait_for_event(call.settled, min(started + timeout_s - clock.now(), _FIRST_RETRY_S))
+                elif not (call.acknowledged or call.answer):
+                    self._check_master()
                 pause_s = min(2 * pause_s, _LONGEST_RETRY_S)
             return call.answer
         finally:
@@ -104,6 +111,12 @@ class DeviceLine:
 
     def _topic(self, channel: str) -> Topic:
         return Topic.of_device(self._access.site, self._name, channel)
+
+    def _check_master(self) -> None:
+        """The master's status comes only on a change, so one that was lost or late would mislead for ever."""
+        if self._connection is not None and clock.now() >= self._next_check_at:
+            self._next_check_at = clock.now() + _FIRST_RETRY_S
+            self._connection.fetch_again(Topic.of_master(self._access.site, "status"))
 
     def _no_answer(self) -> str:
         return f"no answer in time from the master of site {quoted(self._access.site)} at {self._access.url}"

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Callable
 
+from fogcut_model.checker import InvalidPlanError
 from fogcut_model.faults import InputError, printable
 from fogcut_model.subproblem import SolverMissingError
 
@@ -26,6 +27,8 @@ def run_command(program: str, command: Callable[[], int]) -> int:
         return _fail(program, error, BAD_INPUT)
     except UnreachableError as error:
         return _fail(program, error, OUT_OF_REACH)
+    except InvalidPlanError as error:
+        return _fail(program, error, NO_PLAN)
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:

@@ -52,6 +52,8 @@ def run_service(
         for signal_number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(signal_number, stop.set)
         log.info("started", role=role, release=RELEASE, site=values["site"], metrics_port=port)
+        if values.get("state_dir", "") is None:
+            log.warning("no --state-dir, so a restart forgets everything")
         await first_to_finish(serve(stop, health), tick())
 
     asyncio.run(main())

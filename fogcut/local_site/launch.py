@@ -1,10 +1,11 @@
 """Starts a broker, a master and the agents on loopback, and waits until the master has every node."""
 
 import json
+import os
 import subprocess
 import sys
 import time
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
@@ -14,12 +15,15 @@ from fogcut_broker.access import Access
 from fogcut_broker.exits import UnreachableError
 from fogcut_broker.local import broker_command, find_broker, free_port, is_listening
 from fogcut_broker.watch import SiteView, watch_site
-from fogcut_model.problem import Cloud, Node
-from fogcut_model.problem_document import node_to_document
+from fogcut_model.problem import Cloud, Node, Problem
+from fogcut_model.problem_document import node_to_document, problem_to_document
 
 MAX_AGENT_PROCESSES = 150
 """At about 35 MiB each. With more nodes, the agents share one process."""
-_START_TIMEOUT_S = 60.0
+_START_TIMEOUT_S = 120.0
+_STARTING_AT_ONCE = 2 * (os.cpu_count() or 1)
+# -P: a folder named fogcut in the user's directory must not stand in for the package.
+_PYTHON = (sys.executable, "-P", "-m")
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,36 +51,42 @@ async def local_site(
     name, program = find_broker(broker_name)
     with Processes() as processes:
         broker, access = _start_broker(processes, name, program)
+        reach = [f"--broker={access.url}", f"--broker-wait={_START_TIMEOUT_S}"]
+        relay = [f"--backhaul-mbps={cloud.backhaul_mbps}", f"--cloud-cpu-ghz={cloud.cpu_ghz}"] if cloud else []
+        words = [*_PYTHON, "fogcut", "master", *reach, *relay, *_state_flags(state_dir, "master"), *master_flags]
         async with watch_site(access) as view:
-            reach = [f"--broker={access.url}", f"--broker-wait={_START_TIMEOUT_S}"]
-            relay = [f"--backhaul-mbps={cloud.backhaul_mbps}", f"--cloud-cpu-ghz={cloud.cpu_ghz}"] if cloud else []
-            # -P: a folder named fogcut in the user's directory must not stand in for the package.
-            python = [sys.executable, "-P", "-m"]
+            site = LocalSite(access, view, name, processes, broker, processes.start("the master", words))
+            await _start_agents(site, nodes, reach, state_dir)
+            await _wait_until(site, lambda: view.heartbeat is not None and view.heartbeat.nodes_online == len(nodes))
+            yield site
 
-            def state(name: object) -> list[str]:
-                return [f"--state-dir={state_dir}/{name}"] if state_dir else []
 
-            words = [*python, "fogcut", "master", *reach, *relay, *state("master"), *master_flags]
-            master = processes.start("the master", words)
-            # An id with a NUL cannot be a command's argument.
-            if len(nodes) <= MAX_AGENT_PROCESSES and not any("\0" in node.id for node in nodes):
-                for number, node in enumerate(nodes):
-                    flags = [f"--{key.replace('_', '-')}={value}" for key, value in node_to_document(node).items()]
-                    processes.start("an agent", [*python, "fogcut_agent.command", *reach, *state(number), *flags])
-            else:
-                nodes_file = processes.folder / "nodes.json"
-                nodes_file.write_text(
-                    json.dumps({"version": 1, "nodes": list(map(node_to_document, nodes)), "tasks": []})
-                )
-                processes.start("the agents", [*python, "fogcut", "simulate", *reach, f"--nodes-from={nodes_file}"])
+async def _start_agents(site: LocalSite, nodes: Sequence[Node], reach: list[str], state_dir: str | None) -> None:
+    # An id with a NUL cannot be a command's argument.
+    if len(nodes) > MAX_AGENT_PROCESSES or any("\0" in node.id for node in nodes):
+        nodes_file = site.processes.folder / "nodes.json"
+        nodes_file.write_text(json.dumps(problem_to_document(Problem((), tuple(nodes)))))
+        site.processes.start("the agents", [*_PYTHON, "fogcut", "simulate", *reach, f"--nodes-from={nodes_file}"])
+        return
+    for started, node in enumerate(nodes):
+        # A hundred interpreters starting at once would starve the broker until it missed its keepalives.
+        await _wait_until(site, lambda: started - len(site.view.nodes) < _STARTING_AT_ONCE)  # noqa: B023
+        flags = [f"--{key.replace('_', '-')}={value}" for key, value in node_to_document(node).items()]
+        state = _state_flags(state_dir, f"agent-{started}")
+        site.processes.start("an agent", [*_PYTHON, "fogcut_agent.command", *reach, *state, *flags])
 
-            def everyone_is_there() -> bool:
-                processes.check()
-                return view.heartbeat is not None and view.heartbeat.nodes_online == len(nodes)
 
-            if not await view.wait_until(everyone_is_there, _START_TIMEOUT_S + len(nodes)):
-                raise UnreachableError(f"the site at {access.url} did not come up")
-            yield LocalSite(access, view, name, processes, broker, master)
+async def _wait_until(site: LocalSite, condition: Callable[[], bool]) -> None:
+    def holds() -> bool:
+        site.processes.check()
+        return condition()
+
+    if not await site.view.wait_until(holds, _START_TIMEOUT_S):
+        raise UnreachableError(f"the site at {site.access.url} did not come up")
+
+
+def _state_flags(state_dir: str | None, name: str) -> list[str]:
+    return [f"--state-dir={state_dir}/{name}"] if state_dir else []
 
 
 def _start_broker(processes: Processes, name: str, program: str) -> tuple[subprocess.Popen[bytes], Access]:

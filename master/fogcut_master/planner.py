@@ -9,16 +9,12 @@ from fogcut_master.outcome import Outcome
 from fogcut_master.registry import Method
 from fogcut_master.run import Observer, Run
 from fogcut_master.settings import Settings
-from fogcut_model.checker import check_plan
+from fogcut_model.checker import InvalidPlanError, check_plan
 from fogcut_model.faults import InputError, quoted
 from fogcut_model.plan import Plan
 from fogcut_model.problem import Problem
 
 _MAX_CHANGES_PAST_THE_LIMIT = 2
-
-
-class InvalidPlanError(RuntimeError):
-    """A method's plan failed the checker. This is a fault in fogcut, and the plan is withheld."""
 
 
 def make_plan(

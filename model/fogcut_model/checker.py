@@ -12,6 +12,10 @@ from fogcut_model.problem import RESOURCES, Problem, Task
 TOLERANCE = 1 + 1e-9
 
 
+class InvalidPlanError(RuntimeError):
+    """A method's plan failed the checker. This is a fault in fogcut, and the plan is withheld."""
+
+
 def check_plan(problem: Problem, plan: Plan, *, allow_late: bool = False) -> list[str]:
     """Return everything that is wrong with the plan. A rejected task is no fault.
 

@@ -6,6 +6,8 @@ from fogcut_model.faults import quoted
 from fogcut_model.options import NOTHING, Option, Options
 from fogcut_model.problem import Problem
 
+FITS_NOWHERE = "fits nowhere"
+
 
 def least_delay_s(problem: Problem, option: Option) -> float:
     """The option's delay when the task has the node to itself."""
@@ -40,5 +42,5 @@ def why_it_fits_nowhere(options: Options, task_index: int) -> str | None:
 
 def rejection_reason(options: Options, task_index: int) -> str:
     if reason := why_it_fits_nowhere(options, task_index):
-        return f"fits nowhere: {reason}"
+        return f"{FITS_NOWHERE}: {reason}"
     return "no room: the nodes that could meet its deadline went to other tasks, by priority"

@@ -9,9 +9,10 @@ from fogcut.in_process import InProcessNodes
 from fogcut_agent.closed_form import solve_exactly
 from fogcut_master.nodes import NodesChangedError
 from fogcut_master.outcome import Outcome
-from fogcut_master.planner import InvalidPlanError, make_plan
+from fogcut_master.planner import make_plan
 from fogcut_master.registry import Method, find_method
 from fogcut_master.settings import Settings
+from fogcut_model.checker import InvalidPlanError
 from fogcut_model.load import weight_along
 from fogcut_model.options import Options, by_node
 from fogcut_model.problem import Problem

@@ -146,3 +146,26 @@ def test_the_manuals_mosquitto_example_runs_as_printed(site):
     result = subprocess.run(["sh", "-ec", script], capture_output=True, text=True, env={"PATH": path}, timeout=60)
     assert modes(json.loads(result.stdout)) == ["fog"]
     wait_for(lambda: master.metric("fogcut_grants_total") == 1 and master.metric("fogcut_node_grants") == 0, "release")
+
+
+def test_a_request_that_breaks_the_method_does_not_spoil_its_epoch(site):
+    sabotage = """
+import sys, fogcut_master.site.planning as planning
+from fogcut.cli.main import main
+real = planning.make_plan
+planning.make_plan = lambda problem, *rest: 1 / 0 if 13 in [t.priority for t in problem.tasks] else real(problem, *rest)
+sys.exit(main())
+"""
+    master = site.service([sys.executable, "-c", sabotage, "master"], ["--agent-timeout=10", "--plan-budget=40"])
+    agent, outsider = site.agent("fog-1", "--heartbeat=60"), site.outsider()
+    wait_until_serving(master, 1)
+    agent.signal(signal.SIGSTOP)  # holds the first epoch open, so that the rest share the second
+    outsider.request("a", 0, [heavy(share=0.1)])
+    wait_for(lambda: outsider.on("/assignment"), "the first epoch")
+    for number, priority in enumerate([1, 13, 1], start=1):
+        outsider.request("a", number, [heavy(share=0.1, priority=priority)])
+    wait_for(lambda: len(outsider.on("/a/ack")) == 4, "the acknowledgements")
+    agent.signal(signal.SIGCONT)
+    answers = [wait_for(lambda n=number: outsider.answers("a", n), "an answer")[0] for number in (1, 2, 3)]
+    assert [modes(answer) for answer in answers] == [["fog"], ["rejected"], ["fog"]]
+    assert master.metric("fogcut_plans_total", status="failed") >= 2

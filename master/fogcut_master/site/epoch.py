@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 
 from fogcut_master.site.ticket import Ticket
 from fogcut_model.fallback import place_without_site
+from fogcut_model.misfit import FITS_NOWHERE
 from fogcut_model.plan import OPTIMAL_GAP, Placement, Plan, relative_gap
 from fogcut_model.problem import Cloud, Node, Problem, Task
 
 _SHORTEST_DEADLINE_S = 1e-6
+_ROUNDING = 1e-11
 _PASSED_DEADLINE = "its deadline passed before a node could be asked"
 
 
@@ -63,6 +65,8 @@ class Epoch:
                 why = failures.get(entry.name) or (_PASSED_DEADLINE if placement is None else None)
                 if placement is None or why:
                     placement, intact = place_without_site(entry.task, now - ticket.asked_at, why or ""), False
+                elif (placement.reason or "").startswith(FITS_NOWHERE):
+                    placement = replace(placement, reason=f"with what is free now, it {placement.reason}")
                 placements.append(replace(placement, task=entry.task.id))
             yield ticket, self._share(ticket, plan, tuple(placements), intact)
 
@@ -72,11 +76,8 @@ class Epoch:
         rejected = math.fsum(task.priority for task, placement in pairs if placement.mode == "rejected")
         bound_j = rejected_bound = 0.0
         if intact and plan.status in ("optimal", "feasible"):
-            # With the other requests left as they are, this one can gain at most what the whole epoch could.
-            bound_j = max(0.0, energy_j - ((plan.energy_j or 0.0) - (plan.lower_bound_j or 0.0)))
-            rejected_bound = max(
-                0.0, rejected - ((plan.rejected_priority or 0.0) - (plan.rejected_priority_bound or 0.0))
-            )
+            bound_j = _own_bound(energy_j, plan.energy_j, plan.lower_bound_j)
+            rejected_bound = _own_bound(rejected, plan.rejected_priority, plan.rejected_priority_bound)
         gap = relative_gap(energy_j, bound_j)
         proved = max(gap, relative_gap(rejected, rejected_bound)) <= OPTIMAL_GAP
         taken_s = self.starts_at - ticket.asked_at
@@ -96,3 +97,10 @@ class Epoch:
             counts=plan.counts if alone else {},
             history=plan.history[-20:] if alone and intact else (),
         )
+
+
+def _own_bound(own: float, total: float | None, total_bound: float | None) -> float:
+    """With the other requests left as they are, one can gain at most what the whole epoch could."""
+    others = (total or 0.0) - own
+    # Beside a vastly larger request, the epoch's figures are too coarse to prove anything about this one.
+    return max(0.0, own - ((total or 0.0) - (total_bound or 0.0)) - _ROUNDING * abs(others))

@@ -10,15 +10,13 @@ from fogcut_master.site.epoch import Epoch
 from fogcut_master.site.granting import Granting
 from fogcut_master.site.journal import Journal
 from fogcut_master.site.metrics import MasterMetrics
-from fogcut_master.site.orders import Orders
+from fogcut_master.site.orders import LeadLostError, Orders
 from fogcut_master.site.pacing import Pacing
-from fogcut_master.site.planning import Planning, log
+from fogcut_master.site.planning import METHOD_FAILED, Planning, log
 from fogcut_master.site.policy import Policy
 from fogcut_master.site.ticket import Ticket
-from fogcut_model.faults import InputError
 from fogcut_model.plan import Progress
 from fogcut_model.problem import Problem
-from fogcut_model.subproblem import SolverMissingError
 
 _SHARE_OF_BUDGET_FOR_PLANNING = 0.75
 
@@ -48,7 +46,9 @@ class Epochs:
         problem = Problem(ticket.tasks, self._orders.roster.offers(), self._policy.cloud)
         try:
             plan = await self.planning.study(problem, on_progress)
-        except (InputError, SolverMissingError) as error:
+        except LeadLostError:
+            raise
+        except Exception as error:  # or the journal would bring the request back at every start
             refused = Refused("method", str(error).split("\n"))
             self._answers.give([(ticket, DeviceAnswer(ticket.identity, refused=refused), None)])
         else:
@@ -63,6 +63,11 @@ class Epochs:
             epoch = Epoch(tickets, self._orders.roster.offers(), self._policy.cloud, started_at + pace.allowance_s)
             plan, reservations = await self.planning.live(epoch.problem, pace.search_s, plan_by, plan)
             now = clock.now()
+            if plan.stop_reason == METHOD_FAILED and len(tickets) > 1:
+                # Halving finds the request that is to blame, and spares the others.
+                await self._serve(tickets[: len(tickets) // 2])
+                await self._serve(tickets[len(tickets) // 2 :])
+                return
             # Planning overran its allowance, perhaps waiting for a silent node: mend the plan for what time is left.
             overran = now > epoch.starts_at and any(epoch.is_late(placement, now) for placement in plan.placements)
             if not overran or now + 2 * pace.allowance_s > plan_by:

@@ -17,6 +17,9 @@ from fogcut_master.site.policy import Policy
 from fogcut_model.plan import Plan, Progress
 from fogcut_model.problem import Problem
 
+METHOD_FAILED = "failed"
+"""A stop reason."""
+
 log = Log("master")
 
 
@@ -52,10 +55,10 @@ class Planning:
             except Exception as error:  # whatever one epoch's tasks set off, the site goes on
                 log.warn_rarely("the method failed", method=method.name, cause=repr(error))
                 self._metrics.plans["failed"].inc()
-                continue
+                plan, reservations = Plan("unknown", method.name, stop_reason=METHOD_FAILED), {}
             if plan.found:
-                return plan, reservations
-        return Plan("unknown", self._method.name), {}
+                break
+        return plan, reservations
 
     async def _run(
         self, problem: Problem, method: Method, settings: Settings, ends_at: float, report: Callable[[Progress], None]

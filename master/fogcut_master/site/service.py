@@ -47,10 +47,11 @@ class MasterService:
         self._answers = Answers(journal, self._desk, metrics, lambda to, what: self._tell_device((to, "answer", what)))
         self._epochs = Epochs(policy, journal, self._orders, self._answers, metrics)
         self._connection: Connection | None = None
+        self._devices: Connection | None = None
         self._work = asyncio.Event()
         self._agents_expected_until = 0.0
         self._heartbeat_at = 0.0
-        self._stopping = False
+        self._stopping = self._status_retained = False
         self._online: set[str] = set()
         metrics.registry.register(NodeCollector(self._roster, metrics))
 
@@ -109,8 +110,7 @@ class MasterService:
                 self._journal.store.set_fact("term", term)
                 self._leadership.lead(term)
                 log.info("leading", term=term, journal=self._journal.id)
-                self._tell_site("status", self._status(online=True))
-                self._heartbeat_at = now
+                self._status_retained, self._heartbeat_at = False, now
                 self._work.set()
             self._metrics.leading.set(self._leadership.leading)
             self._metrics.queued_requests.set(len(self._desk.queue))
@@ -130,6 +130,7 @@ class MasterService:
         return bool(changed)
 
     def _beat(self, now: float) -> None:
+        self._retain_status()
         self._releases.prune_journal(now)
         self._desk.forget_idle_devices(now)
         metrics, members = self._metrics, self._roster.members
@@ -154,23 +155,28 @@ class MasterService:
         site, master_id = self._access.site, secrets.token_hex(8)
         topics = [Topic.of_master(site, channel) for channel in ("status", "heartbeat")]
         topics += [Topic.of_node(site, None, channel) for channel in ("status", "answer", "receipt")]
-        topics += [Topic.of_device(site, None, channel) for channel in ("request", "release")]
+        device_topics = [Topic.of_device(site, None, channel) for channel in ("request", "release")]
         will = (Topic.of_master(site, "status"), MasterStatus(online=False, master=master_id))
         async with connect(self._access, topics, will) as connection:
-            on_connected()
-            log.info("connected", broker=self._access.url)
-            self._connection, now = connection, clock.now()
-            self._leadership.connected(master_id, now)
-            self._roster.reconnected(now)
-            self._agents_expected_until = now + LONGEST_PAUSE_S + 0.5
             try:
-                async for delivery in connection.deliveries():
-                    self._receive(delivery)
+                # Devices have a connection of their own, so that no flood of requests can delay an agent's answer.
+                async with connect(self._access, device_topics) as devices:
+                    on_connected()
+                    log.info("connected", broker=self._access.url)
+                    self._connection, self._devices, now = connection, devices, clock.now()
+                    self._leadership.connected(master_id, now)
+                    self._roster.reconnected(now)
+                    self._agents_expected_until = now + LONGEST_PAUSE_S + 0.5
+                    await first_to_finish(self._listen(connection), self._listen(devices))
             finally:
-                was_leading, self._connection = self._leadership.leading, None
+                was_leading, self._connection, self._devices = self._leadership.leading, None, None
                 self._leadership.disconnected()
                 if was_leading:
                     await connection.send_last_status(will[0], self._status(online=False))
+
+    async def _listen(self, connection: Connection) -> None:
+        async for delivery in connection.deliveries():
+            self._receive(delivery)
 
     def _receive(self, delivery: Delivery) -> None:
         topic, now = delivery.topic, clock.now()
@@ -194,8 +200,13 @@ class MasterService:
             leadership.hear_status(message, now, retained=delivery.retained)
         if was_leading and not leadership.leading:
             log.warning("standing by", cause="a master with a higher term leads this site")
-        ours = message is not None and message.master == leadership.master_id
-        if leadership.leading and delivery.topic.channel == "status" and not ours:  # it replaced the retained status
+        if delivery.topic.channel == "status":
+            # Another master's will, say, replaces the retained status.
+            self._status_retained = message == self._status(online=True)
+            self._retain_status()
+
+    def _retain_status(self) -> None:
+        if self._leadership.leading and not self._status_retained:
             self._tell_site("status", self._status(online=True))
 
     def _hear_node(self, node_id: str, delivery: Delivery, now: float) -> None:
@@ -247,5 +258,5 @@ class MasterService:
 
     def _tell_device(self, outgoing: Outgoing) -> None:
         device, channel, message = outgoing
-        if self._connection is not None:
-            self._connection.send(Topic.of_device(self._access.site, device, channel), message)
+        if self._devices is not None:
+            self._devices.send(Topic.of_device(self._access.site, device, channel), message)
