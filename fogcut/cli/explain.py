@@ -68,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
     unplaced = [index for index, option in enumerate(standing.assignment) if option is None and index != task]
     asked = [] if task is None else [_explained(standing, task, budget)]
     infeasible = plan.status == "infeasible"
-    stretch = smallest_stretch(standing, Budget(budget.remaining_s / 3)) if infeasible else None
+    stretch = smallest_stretch(standing, budget.part(1 / 3)) if infeasible else None
     others = _unplaced(standing, unplaced, budget) if whole or infeasible else []
     nodes = explain_nodes(standing, budget, node) if whole or node is not None else []
     if arguments.json:
@@ -143,6 +143,8 @@ def _explained(standing: Standing, index: int, budget: Budget) -> TaskExplanatio
 
 def _unplaced(standing: Standing, indices: list[int], budget: Budget) -> list[TaskExplanation]:
     """The first few get a search, in half the time that is left. The others get what needs no solving."""
-    half = Budget(budget.remaining_s / 2)
+    if not standing.plan.found:  # only a task that fits nowhere is then known to be at fault
+        indices = [index for index in indices if not standing.options.usable(index)]
+    half = budget.part(1 / 2)
     searched = [_explained(standing, index, half) for index in indices[:_MOST_UNPLACED_IN_TEXT]]
     return searched + [explain_task(standing, index) for index in indices[_MOST_UNPLACED_IN_TEXT:]]

@@ -19,8 +19,12 @@ _LEAST_USEFUL_S = 0.05
 class Budget:
     """Shares some seconds among many solves. Ctrl-C spends what is left, so the answers so far still appear."""
 
-    def __init__(self, seconds: float) -> None:
+    def __init__(self, seconds: float, whole: "Budget | None" = None) -> None:
         self._ends_at = time.monotonic() + seconds
+        self._whole = whole or self
+
+    def part(self, share: float) -> "Budget":
+        return Budget(self.remaining_s * share, self._whole)
 
     @property
     def remaining_s(self) -> float:
@@ -33,7 +37,7 @@ class Budget:
             return Plan("unknown", "auto")
         plan = solve_valid(problem, "auto", replace(settings, time_limit_s=self.remaining_s * share))
         if plan.stop_reason == "interrupted":
-            self._ends_at = 0.0
+            self._ends_at = self._whole._ends_at = 0.0
         return plan
 
 

@@ -96,7 +96,7 @@ class Defaults:
     def _profile(self, name: object, spot: Spot, section: Section | None = None) -> tuple[Values, Values]:
         if isinstance(name, str) and name in self._own:
             found = self._own[name], self._own[name]
-        elif isinstance(name, str) and (plain := name.lower()) in BUILT_IN:
+        elif isinstance(name, str) and (plain := name[:100].lower()) in BUILT_IN:
             found = BUILT_IN[plain], FOR_CLOUD_NODES.get(plain, BUILT_IN[plain])
         else:
             near = hint(name, [*self._own, *BUILT_IN], self._reading.faults) if isinstance(name, str) else ""

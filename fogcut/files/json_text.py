@@ -8,6 +8,7 @@ from typing import Any
 from fogcut.files.limits import MAX_NESTING, MAX_VALUES, TOO_DEEP, TOO_MANY_VALUES
 from fogcut.files.reading import Reading, Spot
 from fogcut_model.faults import InputError, Place, quoted
+from fogcut_model.limits import MAX_NODES, MAX_TASKS, over_the_limit
 
 
 class _WithDuplicates(dict[str, Any]):
@@ -17,11 +18,14 @@ class _WithDuplicates(dict[str, Any]):
 def parse_json(text: str, source: str, reading: Reading) -> object:
     if len(text) > MAX_VALUES and sum(map(text.count, ",[{")) > MAX_VALUES:
         raise InputError(TOO_MANY_VALUES, source)
-    has_duplicates = False
+    has_duplicates, records = False, 0
 
     def to_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        nonlocal has_duplicates
+        nonlocal has_duplicates, records
         plain = dict(pairs)
+        # Which list an object is in is not known yet, but there is no need to parse far more than both may hold.
+        if "id" in plain and isinstance(plain["id"], str) and (records := records + 1) > MAX_TASKS + MAX_NODES:
+            raise InputError(f"{over_the_limit('tasks', MAX_TASKS)}, or {over_the_limit('nodes', MAX_NODES)}", source)
         if len(plain) == len(pairs):
             return plain
         has_duplicates = True
@@ -34,6 +38,8 @@ def parse_json(text: str, source: str, reading: Reading) -> object:
     except json.JSONDecodeError as error:
         spot = Spot(source, (f"line {error.lineno}, column {error.colno}",))
         raise spot.error(f"not valid JSON: {_cause(error)}") from None
+    except InputError:
+        raise
     except RecursionError:
         raise InputError(TOO_DEEP, source) from None
     except ValueError:

@@ -82,7 +82,7 @@ class Loose:
         return self._or_none(given)
 
     def _mark(self, text: str) -> Any:
-        return self._reading.inputs.decimal_mark if "," in text else "."
+        return self._reading.inputs.decimal_mark if "," in text[:100] else "."
 
     def _or_none(self, value: Any) -> Any:
         return None if self._all_text and isinstance(value, str) and value in _YAML_NULLS else value

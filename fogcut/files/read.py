@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from fogcut.files.assemble import assemble_mapping, assemble_problem
 from fogcut.files.decoding import decode
 from fogcut.files.json_text import parse_json
 from fogcut.files.reading import Inputs, Reading
@@ -18,11 +17,15 @@ from fogcut_model.problem import Problem
 
 def load_problem(path: str | os.PathLike[str]) -> Problem:
     """Read and validate a problem in JSON, YAML or xlsx. Raises InputError with every fault in it."""
+    from fogcut.files.assemble import assemble_problem
+
     return assemble_problem(Inputs(os.fspath(path)), _warn)
 
 
 def problem_from_mapping(given: Mapping[str, Any]) -> Problem:
     """Validate what a JSON problem file would hold, with its defaults, profiles and units."""
+    from fogcut.files.assemble import assemble_mapping
+
     return assemble_mapping(given, _warn)
 
 

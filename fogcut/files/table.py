@@ -16,8 +16,10 @@ from fogcut.files.reading import STAND_IN, DecimalMark, Reading, Spot
 from fogcut.files.sheet import ROWS_SEARCHED_FOR_HEADER, Row, Sheet, StoredNumber, UnreadableCell, find_header
 from fogcut.files.units import QUANTITIES, unit_factor
 from fogcut_model.faults import quoted
+from fogcut_model.fields import MAX_ID_LENGTH
 
 _MEANS_EMPTY = {"-", "–", "—", "n/a", "na", "null", "none"}
+_BETWEEN_LINKS = ",;|\n"
 _TOTALS = ("total", "totals", "sum", "grand total", "average")
 
 
@@ -124,11 +126,16 @@ def _read_column(
 ) -> None:
     column = table.columns[field]
     is_number, unit_is_faulted = field in QUANTITIES, column.header.fault is not None
+    if field == "links":
+        cells = list(_within_limits(cells, table))
     for index, cell in cells:
         value: object
         try:
             if type(cell) is UnreadableCell:
                 raise ValueError(str(cell))
+            # A workbook can repeat one long text in every row at no cost in size.
+            if field != "links" and len(cell) > MAX_ID_LENGTH:
+                raise ValueError(f"must be at most {MAX_ID_LENGTH} characters long, not {len(cell)}")
             value = _number(cell, column, mark) if is_number else _text(cell, field)
         except NoUnitError as error:
             if not unit_is_faulted:
@@ -139,6 +146,16 @@ def _read_column(
             value = STAND_IN if is_number else {"id": f"row {table.row_numbers[index]}", "kind": "fog"}.get(field)
         if value is not None:
             table.records[index][field] = value
+
+
+def _within_limits(cells: Iterable[tuple[int, str]], table: Table) -> Iterator[tuple[int, str]]:
+    most, too_many = record_limit("links")
+    pairs = 0.0
+    for index, cell in cells:
+        pairs += max(1 + sum(map(cell.count, _BETWEEN_LINKS)), len(cell) / MAX_ID_LENGTH)
+        if pairs > most:
+            raise table.sheet.spot().error(too_many)
+        yield index, cell
 
 
 def _number(cell: str, column: Column, mark: DecimalMark | None) -> float | None:
@@ -152,7 +169,7 @@ def _number(cell: str, column: Column, mark: DecimalMark | None) -> float | None
 
 def _text(cell: str, field: str) -> object:
     if field == "links":
-        names = [] if cell.lower() == "none" else re.split("[,;|\n]", cell)
+        names = [] if cell.lower() == "none" else re.split(f"[{_BETWEEN_LINKS}]", cell)
         return dict.fromkeys(name.strip() for name in names if name.strip())
     if field == "profile" and cell.lower() in _MEANS_EMPTY:
         return None

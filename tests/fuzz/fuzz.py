@@ -167,14 +167,16 @@ TARGETS = {
         lambda data: read(Inputs(saved("fuzzed.yaml", data))),
         [
             starter.as_yaml(with_schema=False).encode(),
-            b"profiles: {p: &p {work: 1 Gcycles}}\ndefaults: {<<: *p, profile: p}\nnodes: []\ntasks: [{id: a, links: [b]}]",
+            b"profiles: {p: &p {work: 1 Gcycles}}\ndefaults: {<<: *p, profile: p}\n"
+            b"nodes: []\ntasks: [{id: a, links: [b]}]",
         ],
     ),
     "json": (
         lambda data: read(Inputs(saved("fuzzed.json", data))),
         [
             json.dumps(STARTER).encode(),
-            b'{"profiles":{"p":{"deadline_s":"1 s"}},"defaults":{"profile":"p"},"nodes":[{"id":"a","profile":"paper"}],"tasks":[]}',
+            b'{"profiles":{"p":{"deadline_s":"1 s"}},"defaults":{"profile":"p"},'
+            b'"nodes":[{"id":"a","profile":"paper"}],"tasks":[]}',
         ],
     ),
     "sheet": (sheet, numbered(PARTS.values())),

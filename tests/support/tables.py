@@ -1,6 +1,8 @@
 """One clean problem, as objects and as tables, to compare other spellings of it with."""
 
 import io
+import re
+import zipfile
 
 import openpyxl
 
@@ -54,3 +56,27 @@ def workbook(change=lambda book: None, **sheets):
     content = io.BytesIO()
     book.save(content)
     return content.getvalue()
+
+
+def as_excel_saves_it(content):
+    """Move the text of cells to a shared table, in two runs each and with a phonetic guide."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    if "xl/sharedStrings.xml" in parts:  # some releases of openpyxl do so themselves
+        return content
+    strings = []
+
+    def shared(match):
+        runs = "".join(f"<r><t>{run}</t></r>" for run in (match[1][:1], match[1][1:].replace("-", "_x002D_")))
+        strings.append(f"<si>{runs}<rPh><t>guide</t></rPh></si>")
+        return f't="s"><v>{len(strings) - 1}</v>'
+
+    parts = {name: re.sub('t="inlineStr"><is><t>(.*?)</t></is>', shared, text) for name, text in parts.items()}
+    parts["xl/sharedStrings.xml"] = f"<sst>{''.join(strings)}</sst>"
+    relation = '<Relationship Id="s" Type="x/sharedStrings" Target="sharedStrings.xml"/></Relationships>'
+    parts["xl/_rels/workbook.xml.rels"] = parts["xl/_rels/workbook.xml.rels"].replace("</Relationships>", relation)
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, text in parts.items():
+            archive.writestr(name, text)
+    return packed.getvalue()

@@ -11,7 +11,8 @@ JSON = json.dumps(problem_to_document(CLEAN), indent=1, ensure_ascii=False)
 YAML = """\
 version: 1
 nodes:
-  - &fog {id: fog-1, kind: fog, uplink_mbps: 72, downlink_mbps: 9 MB/s, cpu_ghz: 1e1, tx_j_per_mbit: .142, rx_j_per_mbit: 0.142}
+  - &fog {id: fog-1, kind: fog, uplink_mbps: 72, downlink_mbps: 9 MB/s, cpu_ghz: 1e1,
+          tx_j_per_mbit: .142, rx_j_per_mbit: 0.142}
   - {<<: *fog, id: cloud, kind: cloud, uplink_mbps: 1_000, cpu_ghz: 040, tx_j_per_mbit: 0.658, rx_j_per_mbit: 0.278}
 cloud: ~
 tasks:
@@ -25,7 +26,8 @@ tasks:
     links:
       fog-1: {tx_j_per_mbit: 0.16, efficiency: 80%}
       cloud:
-  - {id: no, input_mbytes: 1.234, output_mbytes: 0.25, gigacycles: 12, deadline_s: 2.5, device_cpu_ghz: 1.2 GHz, profile: paper}
+  - {id: no, input_mbytes: 1.234, output_mbytes: 0.25, gigacycles: 12, deadline_s: 2.5,
+     device_cpu_ghz: 1.2 GHz, profile: paper}
   - {id: café, input_mbytes: 0.6, output_mbytes: 0.01, gigacycles: 0.4, deadline_s: 250 ms, priority: null}
 """
 
@@ -97,7 +99,7 @@ def test_every_fault_in_json_is_named_at_once(files):
         (
             ".yaml",
             YAML.replace("deadline_ms", "deadline"),
-            'tasks[0].deadline (id "007", from line 7): "6000" needs a unit',
+            'tasks[0].deadline (id "007", from line 8): "6000" needs a unit',
         ),
         (".yaml", YAML.replace("priority: 2", "deadline_s: 6"), "gives deadline_s a second time"),
         (".yaml", YAML.replace("7.5", "7,500"), "could be 7.5 or 7500"),

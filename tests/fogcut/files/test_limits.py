@@ -10,7 +10,7 @@ import pytest
 from fogcut.files import limits
 from fogcut_model.limits import MAX_NODES, MAX_PAIRS, MAX_TASKS
 from tests.support.programs import FOGCUT
-from tests.support.tables import NODES, TASKS, workbook
+from tests.support.tables import NODES, TASKS, as_excel_saves_it, workbook
 
 resource = pytest.importorskip("resource")
 FIGURES = [
@@ -48,7 +48,7 @@ def tables(tasks=lambda: TASKS, nodes=lambda: NODES, flags=()):
 
 def workbook_with(parts):
     def make(folder):
-        (folder / "clean.xlsx").write_bytes(workbook())
+        (folder / "clean.xlsx").write_bytes(as_excel_saves_it(workbook()))
         with (
             zipfile.ZipFile(folder / "clean.xlsx") as clean,
             zipfile.ZipFile(folder / "p.xlsx", "w", 8, compresslevel=1) as made,
@@ -59,6 +59,13 @@ def workbook_with(parts):
         return ["p.xlsx"]
 
     return make
+
+
+def repeated_links(folder):
+    strings = b"<sst><si><t>id</t></si><si><t>links</t></si><si><t>" + b"a," * 10**6 + b"</t></si></sst>"
+    row = b'<row><c t="s"><v>%d</v></c><c t="s"><v>%d</v></c></row>'
+    parts = {"xl/sharedStrings.xml": [strings], SHEET: [b"<a>", row % (0, 1), row % (2, 2) * 10_000, b"</a>"]}
+    return workbook_with(lambda: parts)(folder)
 
 
 def sparse_file(folder):
@@ -100,6 +107,7 @@ CASES = {
     "expansion": (workbook_with(lambda: {SHEET: [b" " * 2**20] * 257}), "workbook expansion"),
     "parts": (workbook_with(lambda: {str(n): [] for n in range(10_001)}), "parts in a workbook"),
     "tasks in JSON": (problem(".json", lambda: lists(MAX_TASKS + 1, 1)), "tasks"),
+    "far more tasks in JSON": (problem(".json", lambda: '{"tasks":[' + '{"id":"a"},' * 4 * 10**6), "tasks"),
     "tasks in a table": (tables(lambda: "id\n" + ids(MAX_TASKS * 5)), "tasks"),
     "tasks in YAML": (problem(".yaml", lambda: "tasks:\n" + "- a\n" * (MAX_TASKS * 40)), "tasks"),
     "tasks in a workbook": (
@@ -109,6 +117,7 @@ CASES = {
     "nodes in JSON": (problem(".json", lambda: lists(1, MAX_NODES + 1)), "nodes"),
     "nodes in a table": (tables(nodes=lambda: "id\n" + ids(MAX_NODES + 1)), "nodes"),
     "pairs": (problem(".json", lambda: lists(MAX_PAIRS // 1000 + 1, 1000)), "task-node pairs"),
+    "pairs in one repeated text": (repeated_links, "task-node pairs"),
     "pairs in range": (tables(positions(10_000), positions(10_000), ["--range-m", "1"]), "task-node pairs"),
 }
 
@@ -134,5 +143,5 @@ def test_ten_times_the_largest_reference_problem_is_within_the_limits(tmp_path):
     tasks = [{"id": f"t{i}", **figures, "links": {f"n{(i + k) % 6260}": link for k in range(5)}} for i in range(50_000)]
     nodes = [{"id": f"n{j}", "profile": "paper"} for j in range(6260)]
     (tmp_path / "p.json").write_text(json.dumps({"nodes": nodes, "tasks": tasks}, indent=2))
-    program = "import fogcut, sys; print(len(fogcut.load_problem('p.json').tasks), {'yaml', 'openpyxl', 'rich'} & {*sys.modules})"
+    program = "import fogcut, sys; print(len(fogcut.load_problem('p.json').tasks), {'yaml', 'numpy'} & {*sys.modules})"
     assert capped([sys.executable, "-c", program], tmp_path).stdout == "50000 set()\n"

@@ -21,7 +21,7 @@ UNITS = [
     *(("deadline_s", "deadline", *each) for each in {"ms": "1/1000", "µs": "1e-6", "sec": "1", "min": "60"}.items()),
     *(("device_cpu_ghz", "device cpu", *each) for each in {"MHz": "1/1000", "Hz": "1e-9", "Gcycles/s": "1"}.items()),
     *(("gigacycles", "work", *each) for each in {"cycles": "1e-9", "Mcycles": "1/1000", "gigacycles": "1"}.items()),
-    *(("tx_j_per_mbit", "tx", *each) for each in {"J/Mb": "1", "J/MB": "1/8", "nJ/bit": "1/1000", "mJ/kbit": "1"}.items()),
+    *(("tx_j_per_mbit", "tx", *each) for each in {"J/Mb": "1", "J/MB": "1/8", "nJ/bit": "1/1000"}.items()),
 ]  # fmt: skip
 
 

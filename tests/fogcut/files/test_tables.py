@@ -72,7 +72,8 @@ def test_tables_as_people_save_them_give_the_clean_problem_and_plan(files, form)
 @pytest.mark.parametrize(
     "tasks",
     [
-        "Task ID,Input (KB),Output size [Mb],Work (megacycles),deadline_ms,Device CPU (MHz),device energy nJ/cycle,Priority\n"
+        "Task ID,Input (KB),Output size [Mb],Work (megacycles),deadline_ms,"
+        "Device CPU (MHz),device energy nJ/cycle,Priority\n"
         "007,4200,2.4,7500,6000,500,1.37,2\nno,1234,2,12000,2500,1200,1.37\ncafé,600,0.08,400,250",
         "name,input,output,cycles,deadline,device cpu,device energy,priority\n"
         "007,4.2 MB,300kB,7.5e9 cycles,0.1 min,500 MHz,1.37 J/gigacycle,2\n"

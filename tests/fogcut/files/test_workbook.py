@@ -5,7 +5,7 @@ import zipfile
 import pytest
 
 from fogcut_model.problem import Cloud
-from tests.support.tables import CLEAN, LINKS, NODES, TASKS, cells, workbook
+from tests.support.tables import CLEAN, LINKS, NODES, TASKS, as_excel_saves_it, cells, workbook
 
 
 def with_cell(sheet, place, value, number_format="General"):
@@ -39,6 +39,7 @@ def titled(book):
 FIRST_SHEET = "xl/worksheets/sheet1.xml"
 FORMS = {
     "clean": workbook,
+    "shared strings": lambda: as_excel_saves_it(workbook()),
     "titles, margins and other sheets": lambda: workbook(titled),
     "an id with leading zeros by format": lambda: with_cell("tasks", "A2", 7, "000"),
     "a percentage": lambda: with_cell("links", "D2", 0.8, "0%"),
