@@ -2,9 +2,12 @@
 
 import math
 
+from fogcut_model.equations import local_delay_s, relay_delay_s
 from fogcut_model.faults import quoted
-from fogcut_model.options import NOTHING, Option, Options
-from fogcut_model.problem import Problem
+from fogcut_model.load import ratio
+from fogcut_model.options import NOTHING, Option, Options, option_for
+from fogcut_model.plan import Mode
+from fogcut_model.problem import PLAIN_LINK, Problem
 
 FITS_NOWHERE = "fits nowhere"
 
@@ -23,14 +26,11 @@ def describe(problem: Problem, option: Option) -> str:
 def why_it_fits_nowhere(options: Options, task_index: int) -> str | None:
     """Return why the task fits nowhere even alone, or None when it does fit somewhere."""
     problem = options.problem
-    late = []
-    for option in options.every(task_index):
-        if option.fits_alone:
-            return None
-        late.append(option)
-    if not late:
+    fastest = _fastest_option(options, task_index)
+    if fastest is None:
         return "it cannot run on its device and reaches no node"
-    fastest = min(late, key=lambda option: least_delay_s(problem, option))
+    if fastest.fits_alone:
+        return None
     delay_s = least_delay_s(problem, fastest)
     if delay_s == math.inf:
         return "it cannot run on its device, and every node it reaches has none of a resource that it needs"
@@ -38,6 +38,27 @@ def why_it_fits_nowhere(options: Options, task_index: int) -> str | None:
         f"its fastest option, {describe(problem, fastest)}, takes {delay_s:.4g} s even alone, "
         f"and its deadline is {problem.tasks[task_index].deadline_s:.4g} s"
     )
+
+
+def _fastest_option(options: Options, task_index: int) -> Option | None:
+    """Or the first that is in time. In plain numbers, since a busy site asks this of every task that it rejects."""
+    problem, task = options.problem, options.problem.tasks[task_index]
+    relay_s = relay_delay_s(task, problem.cloud) if problem.cloud else math.inf
+    sent, received = task.input_mbits, task.output_mbits
+    best_s = local_delay_s(task)
+    best: tuple[Mode, int | None] = ("local", None)
+    for index in options.reach(task_index):
+        if best_s is not None and best_s < task.deadline_s:
+            break
+        node = problem.nodes[index]
+        link = task.link_to(node.id) or PLAIN_LINK
+        computing_s = ratio(task.gigacycles, node.cpu_ghz)
+        relayed = node.kind == "fog" and relay_s < computing_s
+        radio_s = (ratio(sent, node.uplink_mbps) + ratio(received, node.downlink_mbps)) / link.efficiency
+        delay_s = radio_s + (relay_s if relayed else computing_s)
+        if best_s is None or delay_s < best_s:
+            best_s, best = delay_s, ("relay" if relayed else node.kind, index)
+    return option_for(problem, task_index, *best)
 
 
 def rejection_reason(options: Options, task_index: int) -> str:

@@ -4,28 +4,29 @@ import asyncio
 import secrets
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 from fogcut_broker import clock
 from fogcut_broker.access import Access
 from fogcut_broker.codec import MessageError
 from fogcut_broker.connection import LONGEST_PAUSE_S, Connection, Delivery, connect, keep_connected
 from fogcut_broker.logs import Log
-from fogcut_broker.messages import DeviceAnswer, Heartbeat, MasterStatus, NodeStatus, Receipt
+from fogcut_broker.messages import DeviceAnswer, MasterStatus, NodeStatus, Receipt
 from fogcut_broker.topics import Topic
 from fogcut_broker.waiting import first_to_finish, wait_for_event
 from fogcut_master.site.answers import Answers
-from fogcut_master.site.desk import Desk, Outgoing
+from fogcut_master.site.desk import Desk
 from fogcut_master.site.epochs import Epochs
 from fogcut_master.site.journal import Journal
 from fogcut_master.site.leadership import HEARTBEAT_S, Leadership
 from fogcut_master.site.metrics import MasterMetrics
 from fogcut_master.site.node_metrics import NodeCollector
 from fogcut_master.site.orders import LeadLostError, Orders
+from fogcut_master.site.outbox import Outbox
 from fogcut_master.site.policy import Policy
+from fogcut_master.site.presence import Presence
 from fogcut_master.site.releases import Releases
 from fogcut_master.site.roster import Roster
-from fogcut_model import RELEASE
-from fogcut_model.plan import Progress
 
 _TICK_S = 0.05
 _IDLE_S = 0.25
@@ -36,27 +37,24 @@ log = Log("master")
 class MasterService:
     def __init__(self, access: Access, policy: Policy, journal: Journal, metrics: MasterMetrics) -> None:
         self._access = access
-        self._policy = policy
         self._journal = journal
         self._metrics = metrics
+        self._outbox = outbox = Outbox(access.site)
         self._roster = Roster()
         self._leadership = Leadership(journal.id, journal.store.fact("term", 0))
         self._desk = Desk(journal, policy, clock.now())
-        self._orders = Orders(self._roster, self._leadership, self._tell_node)
+        self._orders = Orders(self._roster, self._leadership, outbox.tell_node)
         self._releases = Releases(journal, self._orders)
-        self._answers = Answers(journal, self._desk, metrics, lambda to, what: self._tell_device((to, "answer", what)))
+        self._answers = Answers(journal, self._desk, metrics, lambda to, what: outbox.tell_device(to, "answer", what))
         self._epochs = Epochs(policy, journal, self._orders, self._answers, metrics)
-        self._connection: Connection | None = None
-        self._devices: Connection | None = None
+        self._presence = Presence(policy, journal, self._orders, self._outbox, metrics)
         self._work = asyncio.Event()
         self._agents_expected_until = 0.0
-        self._heartbeat_at = 0.0
-        self._stopping = self._status_retained = False
-        self._online: set[str] = set()
+        self._stopping = False
         metrics.registry.register(NodeCollector(self._roster, metrics))
 
     def why_not_ready(self) -> str | None:
-        if self._connection is None:
+        if self._outbox.connection is None:
             return "not connected to the broker"
         return None if self._leadership.leading else "standing by: another master may lead this site"
 
@@ -86,7 +84,9 @@ class MasterService:
                     await self._releases.wait_briefly()
                     self._acknowledge()
                     with suppress(LeadLostError):
-                        await self._epochs.run_one(self._desk.queue.values(), self._report_progress)
+                        await self._epochs.run_one(
+                            self._desk.queue.values(), partial(self._outbox.tell_site, "progress")
+                        )
                     continue
             elif self._leadership.rival_leads(clock.now()):
                 self._answers.give_without_nodes("another master has taken over the site")
@@ -102,54 +102,28 @@ class MasterService:
         return self._leadership.leading and self._roster.all_heard_live()
 
     async def _keep_time(self) -> None:
+        heartbeat_at = 0.0
         while True:
             await asyncio.sleep(_TICK_S)
             now = clock.now()
             self._acknowledge()
-            if (term := self._leadership.next_term(now)) is not None:
-                self._journal.store.set_fact("term", term)
-                self._leadership.lead(term)
-                log.info("leading", term=term, journal=self._journal.id)
-                self._status_retained, self._heartbeat_at = False, now
+            if self._presence.take_lead_if_due(now):
+                heartbeat_at = now
                 self._work.set()
+            if self._outbox.connection is not None:
+                self._roster.expire(now)
             self._metrics.leading.set(self._leadership.leading)
             self._metrics.queued_requests.set(len(self._desk.queue))
             self._metrics.queued_tasks.set(self._desk.queued_tasks)
-            if self._note_presence(now) or now >= self._heartbeat_at:
-                self._heartbeat_at = now + HEARTBEAT_S
+            if self._presence.nodes_changed() or now >= heartbeat_at:
+                heartbeat_at = now + HEARTBEAT_S
                 self._beat(now)
 
-    def _note_presence(self, now: float) -> bool:
-        if self._connection is not None:
-            self._roster.expire(now)
-        online = {node_id for node_id, member in self._roster.members.items() if member.online}
-        changed = online ^ self._online
-        for node_id in changed:
-            log.info("node online" if node_id in online else "node offline", node=node_id)
-        self._online = online
-        return bool(changed)
-
     def _beat(self, now: float) -> None:
-        self._retain_status()
         self._releases.prune_journal(now)
         self._desk.forget_idle_devices(now)
-        metrics, members = self._metrics, self._roster.members
-        metrics.journal_bytes.set(self._journal.store.size_bytes)
-        if self._leadership.leading:
-            silent = tuple(node_id for node_id, member in members.items() if member.silent and member.status.online)
-            heartbeat = Heartbeat(
-                self._leadership.master_id,
-                self._leadership.term,
-                self._policy.method,
-                len(self._online),
-                silent,
-                len(self._desk.queue),
-                self._epochs.count,
-                dict(metrics.tasks_by_mode),
-                metrics.energy_j,
-                metrics.net_saved_j,
-            )
-            self._tell_site("heartbeat", heartbeat)
+        self._metrics.journal_bytes.set(self._journal.store.size_bytes)
+        self._presence.beat(len(self._desk.queue), self._epochs.count)
 
     async def _serve(self, on_connected: Callable[[], None]) -> None:
         site, master_id = self._access.site, secrets.token_hex(8)
@@ -159,20 +133,21 @@ class MasterService:
         will = (Topic.of_master(site, "status"), MasterStatus(online=False, master=master_id))
         async with connect(self._access, topics, will) as connection:
             try:
-                # Devices have a connection of their own, so that no flood of requests can delay an agent's answer.
                 async with connect(self._access, device_topics) as devices:
                     on_connected()
                     log.info("connected", broker=self._access.url)
-                    self._connection, self._devices, now = connection, devices, clock.now()
+                    self._outbox.connection, self._outbox.devices, now = connection, devices, clock.now()
                     self._leadership.connected(master_id, now)
                     self._roster.reconnected(now)
                     self._agents_expected_until = now + LONGEST_PAUSE_S + 0.5
                     await first_to_finish(self._listen(connection), self._listen(devices))
             finally:
-                was_leading, self._connection, self._devices = self._leadership.leading, None, None
+                was_leading, self._outbox.connection, self._outbox.devices = self._leadership.leading, None, None
                 self._leadership.disconnected()
                 if was_leading:
-                    await connection.send_last_status(will[0], self._status(online=False))
+                    await connection.send_last_status(
+                        will[0], self._presence.status(online=False, stopped=self._stopping)
+                    )
 
     async def _listen(self, connection: Connection) -> None:
         async for delivery in connection.deliveries():
@@ -182,7 +157,7 @@ class MasterService:
         topic, now = delivery.topic, clock.now()
         try:
             if topic.name is None:
-                self._hear_master(delivery, now)
+                self._presence.hear(delivery, now)
             elif topic.party == "nodes":
                 self._hear_node(topic.name, delivery, now)
             else:
@@ -190,24 +165,6 @@ class MasterService:
         except MessageError as error:
             self._metrics.malformed.inc()
             log.warn_rarely("malformed message", topic=str(topic), cause=str(error))
-
-    def _hear_master(self, delivery: Delivery, now: float) -> None:
-        leadership, was_leading = self._leadership, self._leadership.leading
-        message = delivery.message() if delivery.payload else None
-        if isinstance(message, Heartbeat):
-            leadership.hear_heartbeat(message, now)
-        elif isinstance(message, MasterStatus):
-            leadership.hear_status(message, now, retained=delivery.retained)
-        if was_leading and not leadership.leading:
-            log.warning("standing by", cause="a master with a higher term leads this site")
-        if delivery.topic.channel == "status":
-            # Another master's will, say, replaces the retained status.
-            self._status_retained = message == self._status(online=True)
-            self._retain_status()
-
-    def _retain_status(self) -> None:
-        if self._leadership.leading and not self._status_retained:
-            self._tell_site("status", self._status(online=True))
 
     def _hear_node(self, node_id: str, delivery: Delivery, now: float) -> None:
         if not delivery.payload and delivery.topic.channel == "status":
@@ -232,31 +189,10 @@ class MasterService:
         elif reply := self._desk.hear_request(device, delivery.payload, now, leading=self._leadership.leading):
             if isinstance(answer := reply[2], DeviceAnswer) and answer.refused:
                 self._metrics.refusals[answer.refused.reason].inc()
-            self._tell_device(reply)
+            self._outbox.tell_device(*reply)
         if self._desk.has_unwritten:
             self._work.set()
 
     def _acknowledge(self) -> None:
         for ack in self._desk.write():
-            self._tell_device(ack)
-
-    def _status(self, *, online: bool) -> MasterStatus:
-        leadership, limit = self._leadership, self._policy.limits.max_message_bytes
-        stopped = self._stopping and not online
-        return MasterStatus(online, leadership.master_id, leadership.term, self._journal.id, stopped, RELEASE, limit)
-
-    def _report_progress(self, progress: Progress) -> None:
-        self._tell_site("progress", progress)
-
-    def _tell_site(self, channel: str, message: object) -> None:
-        if self._connection is not None:
-            self._connection.send(Topic.of_master(self._access.site, channel), message)
-
-    def _tell_node(self, node_id: str, channel: str, message: object) -> None:
-        if self._connection is not None:
-            self._connection.send(Topic.of_node(self._access.site, node_id, channel), message)
-
-    def _tell_device(self, outgoing: Outgoing) -> None:
-        device, channel, message = outgoing
-        if self._devices is not None:
-            self._devices.send(Topic.of_device(self._access.site, device, channel), message)
+            self._outbox.tell_device(*ack)
