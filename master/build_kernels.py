@@ -9,13 +9,13 @@ import os
 import shlex
 import subprocess
 import sys
-import sysconfig
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+from packaging.tags import platform_tags
 
 PACKAGE = Path(__file__).resolve().parent / "fogcut_master" / "auto"
 LIBRARY = "libfogcut_kernels.so"
@@ -62,4 +62,6 @@ class KernelHook(BuildHookInterface):
         if version != "editable":
             build_data["force_include"][str(PACKAGE / LIBRARY)] = f"fogcut_master/auto/{LIBRARY}"
             build_data["pure_python"] = False
-            build_data["tag"] = "py3-none-" + sysconfig.get_platform().replace("-", "_").replace(".", "_")
+            # Only auditwheel may promise that a wheel runs on many Linuxes.
+            platform = next(tag for tag in platform_tags() if not tag.startswith(("manylinux", "musllinux")))
+            build_data["tag"] = f"py3-none-{platform}"

@@ -10,9 +10,10 @@ from pathlib import Path
 from fogcut.benchmark.trial import Trial
 from fogcut.in_process import InProcessNodes
 from fogcut_agent.sp1 import load_solver
-from fogcut_master.planner import InvalidPlanError, make_plan
+from fogcut_master.planner import make_plan
 from fogcut_master.registry import Method, find_method
 from fogcut_master.settings import Settings
+from fogcut_model.checker import InvalidPlanError
 from fogcut_model.plan import relative_gap
 from fogcut_model.problem import Problem
 

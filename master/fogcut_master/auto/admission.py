@@ -9,8 +9,8 @@ import numpy as np
 
 from fogcut_master.auto.arrays import Floats
 from fogcut_master.auto.instance import Objective, reduce
-from fogcut_master.auto.minimise import Minimiser, Result
-from fogcut_master.auto.standing import Aim
+from fogcut_master.auto.minimise import Listener, Minimiser, Result
+from fogcut_master.auto.standing import EXACT_GAP, Aim, Standing
 from fogcut_master.auto.table import Choice, Table
 
 _ADMISSION_SHARE = 0.6
@@ -39,7 +39,8 @@ class Quest:
     def place_all(self, starts: Sequence[Choice]) -> Finding:
         energy = self._least_energy(starts)
         if energy.choice is None and not energy.is_settled:
-            unplaced = self._least_rejected(np.ones_like(self.table.priority), starts, Aim(0, self.deadline_s, 0.5))
+            none_unplaced = Aim(0, self.deadline_s, ceiling=0.5)
+            unplaced = self._least_rejected(np.ones_like(self.table.priority), starts, none_unplaced, _ignore)
             if unplaced.bound > 0:
                 return Finding(None, math.inf, is_settled=True)
             if unplaced.choice is not None and unplaced.value == 0:
@@ -51,30 +52,43 @@ class Quest:
         energy = self._least_energy(starts)
         if energy.choice is not None:
             return Finding(energy.choice, energy.bound, energy.is_settled)
-        rejected_bound, rejected = 0.0, math.inf
+        rejected, rejected_bound, bound_j, is_settled = math.inf, 0.0, 0.0, False
         while True:
             now_s = time.monotonic()
-            turn = Aim(self.gap, now_s + _ADMISSION_SHARE * (self.deadline_s - now_s))
-            admission = self._least_rejected(self.table.priority, starts, turn)
+            is_last = is_settled or now_s > self.deadline_s - _SHORTEST_TURN_S or self.minimiser.interrupt.is_set()
+            # Even a turn with no time places each rejected task that fits, as one may if the least was not proved.
+            turn = Aim(self.gap, now_s + (0 if is_last else _ADMISSION_SHARE * (self.deadline_s - now_s)))
+            listener = _ignore if energy.choice else self._report_plan
+            admission = self._least_rejected(self.table.priority, starts, turn, listener)
             assert admission.choice is not None
-            rejected_bound = max(rejected_bound, admission.bound)
-            if self.table.rejected_by(admission.choice) < rejected:
+            rejected_bound, is_settled = max(rejected_bound, admission.bound), is_settled or admission.is_settled
+            has_gained = self.table.rejected_by(admission.choice) < rejected
+            if has_gained:
                 rejected = self.table.rejected_by(admission.choice)
                 energy = self._least_energy([*starts, admission.choice], rejected)
+                bound_j = max(bound_j, energy.bound)  # A bound for plans that may reject more still holds.
             assert energy.choice is not None
-            is_late = time.monotonic() > self.deadline_s - _SHORTEST_TURN_S or self.minimiser.interrupt.is_set()
-            if admission.is_settled or is_late:
-                return Finding(energy.choice, energy.bound, admission.is_settled and energy.is_settled, rejected_bound)
+            if rejected_bound >= rejected * (1 - EXACT_GAP) or (is_last and not has_gained):
+                return Finding(energy.choice, bound_j, is_settled and energy.is_settled, rejected_bound)
             starts = [energy.choice]
 
     def _least_energy(self, starts: Sequence[Choice], may_reject: float = 0.0) -> Result:
         table = self.table
         objective = Objective(table.energy_j, table.local_energy_j, np.full_like(table.priority, math.inf), may_reject)
-        return self.minimiser.minimise(
-            reduce(table, objective), starts, Aim(self.gap, self.deadline_s), self.on_progress
-        )
+        return self.minimiser.minimise(reduce(table, objective), starts, Aim(self.gap, self.deadline_s), self._report)
 
-    def _least_rejected(self, priority: Floats, starts: Sequence[Choice], aim: Aim) -> Result:
+    def _least_rejected(self, priority: Floats, starts: Sequence[Choice], aim: Aim, listener: Listener) -> Result:
         local = np.where(np.isfinite(self.table.local_energy_j), 0.0, math.inf)
         objective = Objective(np.zeros_like(self.table.energy_j), local, priority)
-        return self.minimiser.minimise(reduce(self.table, objective), starts, aim)
+        return self.minimiser.minimise(reduce(self.table, objective), starts, aim, listener)
+
+    def _report(self, standing: Standing) -> None:
+        self.on_progress(standing.bound_value, standing.value)
+
+    def _report_plan(self, standing: Standing) -> None:
+        """Energy has no bound until it is known how much may be rejected."""
+        self.on_progress(0.0, self.table.energy_of(standing.choice))
+
+
+def _ignore(standing: Standing) -> None:
+    pass

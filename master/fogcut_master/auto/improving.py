@@ -62,4 +62,4 @@ class _Annealings:
         self._has_gained = cost < before and cost <= standing.search.cost
         self.count += 1
         self.work = min(2.5 * self.work, _MOST_ANNEALING_WORK_PER_TASK * len(standing.instance.tasks))
-        return limits.work_done
+        return int(limits.work_done)

@@ -5,11 +5,9 @@ import functools
 from ctypes import POINTER, c_double, c_int, c_int64, c_uint64, c_void_p
 from pathlib import Path
 
+from fogcut_model.subproblem import SolverMissingError
+
 LIBRARY_PATH = Path(__file__).with_name("libfogcut_kernels.so")
-
-
-class KernelsMissingError(ImportError):
-    pass
 
 
 class Limits(ctypes.Structure):
@@ -56,7 +54,7 @@ def kernels() -> ctypes.CDLL:
     try:
         library = ctypes.CDLL(str(LIBRARY_PATH))
     except OSError as error:
-        raise KernelsMissingError(f"the method auto cannot load its kernels ({error}); install fogcut again") from error
+        raise SolverMissingError(f"the method auto cannot load its kernels ({error}); install fogcut again") from error
     for name, (result, *arguments) in _SIGNATURES.items():
         function = getattr(library, name)
         function.restype, function.argtypes = result, arguments

@@ -15,6 +15,9 @@ from fogcut_master.auto.standing import Aim, Standing
 from fogcut_master.auto.table import Choice
 from fogcut_master.auto.tuning import Tuning
 
+Listener = Callable[[Standing], None]
+"""Called on the calling thread: with the first plan, and then every few milliseconds."""
+
 _POLL_S = 0.01
 _MOST_OPTIONS_INLINE = 1500
 """A call on the calling thread cannot be interrupted, so it must be short."""
@@ -35,13 +38,7 @@ class Minimiser:
     seed: int
     interrupt: threading.Event
 
-    def minimise(
-        self,
-        instance: Instance,
-        starts: Sequence[Choice],
-        aim: Aim,
-        on_progress: Callable[[float, float], None] = lambda bound, value: None,
-    ) -> Result:
+    def minimise(self, instance: Instance, starts: Sequence[Choice], aim: Aim, listener: Listener) -> Result:
         """Returns at once, with no choice, if neither a start nor a greedy plan places every task."""
         if math.isinf(instance.offset):
             return Result(None, math.inf, math.inf, is_settled=True)
@@ -52,10 +49,8 @@ class Minimiser:
                 search.mend(standing.limits(math.inf), instance.to_places(start))
             if math.isinf(search.cost):
                 return Result(None, math.inf, standing.bound_value, is_settled=False)
-            self._improve(standing, lambda: on_progress(standing.bound_value, standing.value))
-            return Result(
-                instance.to_choice(search.best_places()), standing.value, standing.bound_value, standing.is_settled
-            )
+            self._improve(standing, lambda: listener(standing))
+            return Result(standing.choice, standing.value, standing.bound_value, standing.is_settled)
 
     def _improve(self, standing: Standing, report: Callable[[], None]) -> None:
         report()

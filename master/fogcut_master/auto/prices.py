@@ -40,7 +40,7 @@ class Prices:
 
     def refine_finely(self) -> Steps:
         tuning = self._standing.tuning
-        yield from self._refine(_FINE_ROUNDS, _FINE_STEPS, 5 * tuning.pricing_steps)
+        yield from self._refine(_FINE_ROUNDS, _FINE_STEPS, 20 * tuning.pricing_steps)
         yield from self._refine(1, _FINE_STEPS, tuning.proving_pricing_steps)
 
     def _refine(self, rounds: int, steps: tuple[float, float], pricing_steps: int) -> Steps:

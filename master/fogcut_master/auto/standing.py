@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from fogcut_master.auto.library import Limits
 from fogcut_master.auto.search import Search
 from fogcut_master.auto.step import STEP_SLACK, round_up
+from fogcut_master.auto.table import Choice
 from fogcut_master.auto.tuning import Tuning
 
 EXACT_GAP = 2e-9
@@ -48,6 +49,10 @@ class Standing:
     @property
     def value(self) -> float:
         return self.instance.value_of(self.search.cost)
+
+    @property
+    def choice(self) -> Choice:
+        return self.instance.to_choice(self.search.best_places())
 
     @property
     def bound_value(self) -> float:

@@ -14,7 +14,7 @@ class Tuning:
     most_work: int = 1 << 60
     """In one call."""
     toll_rounds: int = 15
-    pricing_steps: int = 10_000
+    pricing_steps: int = 3_000
     """For one node's best pattern, while looking for plans and prices."""
     proving_pricing_steps: int = 2_000_000
     pool_size: int = 300_000

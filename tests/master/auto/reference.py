@@ -33,8 +33,8 @@ def crowded_problem(seed, tasks=9):
     if rng.random() < 0.3:
         work = [_rounded(each) for each in work]
         nodes = [replace(each, tx_j_per_mbit=rng.choice([0.125, 0.125, 0.5]), rx_j_per_mbit=0.125) for each in nodes]
-    if rng.random() < 0.2:
-        work = [replace(rng.choice(work[:3]), id=each.id) for each in work]
+    if rng.random() < 0.3:
+        work = [replace(rng.choice(work[: rng.choice([2, 3])]), id=each.id) for each in work]
     if rng.random() < 0.25:
         work = [_in_its_own_unit(each, nodes, rng) for each in work]
     if rng.random() < 0.3:

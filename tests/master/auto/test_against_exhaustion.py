@@ -6,8 +6,9 @@ import random
 import pytest
 
 from fogcut_master.auto.tuning import Tuning
+from fogcut_model.options import Options, by_node
 from tests.master.auto.reference import Optima, crowded_problem, plan_with
-from tests.support.problems import brute_force_energy, tiny_problem
+from tests.support.problems import brute_force_energy, numpy_load, tiny_problem
 
 ROUNDING = 1 + 1e-11
 
@@ -25,6 +26,16 @@ def starved(seed):
         most_tasks_to_prove=rng.choice([0, 300]),
         least_tasks_for_regions=rng.choice([0, 100]),
     )
+
+
+def could_be_added(problem, plan):
+    """For each option of each rejected task, whether it fits beside the plan."""
+    options = Options(problem)
+    placed = [options.named(task, each.mode, each.node) for task, each in enumerate(plan.placements)]
+    hosted = by_node(placed)
+    for task in (task for task, option in enumerate(placed) if option is None):
+        for option in options.usable(task):
+            yield numpy_load(each.size for each in [option, *hosted.get(option.node, ())]) <= 1
 
 
 def test_the_reference_agrees_with_plain_brute_force():
@@ -61,6 +72,7 @@ def test_searches_cut_short_claim_nothing_false(seed):
 
     plan = plan_with(problem, starved(seed), time_limit_s=0.02, seed=seed, admit=True)
     assert plan.found
+    assert not any(could_be_added(problem, plan))
     assert plan.rejected_priority_bound <= optima.least_rejected * ROUNDING
     assert plan.lower_bound_j <= optima.least_energy(plan.rejected_priority) * ROUNDING
 

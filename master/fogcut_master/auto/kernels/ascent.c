@@ -1,6 +1,11 @@
 #include "ascent.h"
 
+#include "kin.h"
 #include "knapsack.h"
+
+/* Steps aim past the cutoff by OVERSHOOT times the first distance to it, and shrink by CAUTION when they stall. */
+static const double FIRST_BOLDNESS = 1.5, CAUTION = 0.6, OVERSHOOT = 0.2;
+static const double MOMENTUM = 0.6, GLIDING_MOMENTUM = 0.85;
 
 Value price_all(void *context, const double *prices, double weight, double *taken) {
     Pricing *pricing = context;
@@ -32,23 +37,20 @@ Value price_all(void *context, const double *prices, double weight, double *take
             if (pricing->plan) pricing->plan[task] = (Place){pattern[k], group->first_node};
         }
     }
+    average_over_kin(worker, instance, taken); /* Their prices then stay equal. */
     worker->top = mark;
     double rounding = ROUNDING * (magnitude + ceilings);
     return (Value){paid - ceilings - rounding, paid - profits - rounding};
 }
 
-/* How far a task is from being taken once. At its fallback's cost, it may be left out. */
-static inline double shortfall(double taken, double price, double fallback) {
-    return taken == 0 && price >= fallback ? 0 : 1 - taken;
-}
-
 double ascend(Worker *worker, const Ascent *ascent, int rounds, double *prices, double *total_weight) {
     Mark mark = worker->top;
     int count = ascent->task_count, stalled = 0;
-    double *trial = TAKE(worker, double, count), *taken = TAKE(worker, double, count), *heading = TAKE_ZEROS(worker, double, count);
+    double *trial = TAKE(worker, double, count), *taken = TAKE(worker, double, count),
+           *heading = TAKE_ZEROS(worker, double, count);
     for (int task = 0; task < count; task++) prices[task] = trial[task] = lesser(prices[task], ascent->fallback[task]);
-    double best = -INFINITY, boldness = TUNE("BOLD", 1.5), margin = 0, momentum = TUNE("MOM", 0.6);
-    int patience = (int)TUNE("PAT", 3) + rounds / (int)TUNE("PATD", 16);
+    double best = -INFINITY, boldness = FIRST_BOLDNESS, margin = 0;
+    int patience = 3 + rounds / 16;
     *total_weight = 0;
     for (int round = 1; round <= rounds; round++) {
         double value = ascent->oracle(ascent->context, trial, round, taken).bound;
@@ -57,19 +59,20 @@ double ascend(Worker *worker, const Ascent *ascent, int rounds, double *prices, 
             best = value, stalled = 0;
             COPY(prices, trial, count);
         } else if (++stalled >= patience) {
-            boldness *= TUNE("SHR", 0.6), stalled = 0;
+            boldness *= CAUTION, stalled = 0;
         }
         if (best > *ascent->cutoff || spend(worker, count)) break;
-        if (round == 1) margin = TUNE("MARG", 0.2) * (*ascent->cutoff - best) + 1e-6 * fabs(best);
+        if (round == 1) margin = OVERSHOOT * (*ascent->cutoff - best) + 1e-6 * fabs(best);
         double length = 0;
         for (int task = 0; task < count; task++) {
-            double pull = momentum * heading[task] + 1 - taken[task];
+            double pull = MOMENTUM * heading[task] + 1 - taken[task];
             heading[task] = pull > 0 && trial[task] >= ascent->fallback[task] ? 0 : pull;
             length += square(heading[task]);
         }
         if (length < 1e-9) break;
-        double step = boldness * (*ascent->cutoff + margin - (TUNE("USEBEST", 1) ? best : value)) / greater(length, 1);
-        for (int task = 0; task < count; task++) trial[task] = lesser(trial[task] + step * heading[task], ascent->fallback[task]);
+        double step = boldness * (*ascent->cutoff + margin - best) / greater(length, 1);
+        for (int task = 0; task < count; task++)
+            trial[task] = lesser(trial[task] + step * heading[task], ascent->fallback[task]);
     }
     worker->top = mark;
     return best;
@@ -82,7 +85,7 @@ Value glide(Pricing *pricing, int rounds, double first_step, double last_step, d
     int count = instance->task_count;
     double *trial = TAKE_COPY(worker, double, prices, count), *taken = TAKE(worker, double, count);
     double *heading = TAKE_ZEROS(worker, double, count), *pace = TAKE(worker, double, count);
-    double typical = 0, momentum = TUNE("GMOM", 0.85);
+    double typical = 0;
     for (int task = 0; task < count; task++) typical += fabs(prices[task]) / count;
     for (int task = 0; task < count; task++) pace[task] = 0.5 * (typical + fabs(prices[task]));
     Value best = {-INFINITY, -INFINITY};
@@ -95,7 +98,7 @@ Value glide(Pricing *pricing, int rounds, double first_step, double last_step, d
         }
         double step = first_step * pow(last_step / first_step, (double)round / rounds);
         for (int task = 0; task < count; task++) {
-            heading[task] = momentum * heading[task] + (1 - momentum) * (1 - taken[task]);
+            heading[task] = GLIDING_MOMENTUM * heading[task] + (1 - GLIDING_MOMENTUM) * (1 - taken[task]);
             trial[task] = lesser(trial[task] + step * pace[task] * heading[task], instance->fallback[task]);
         }
     }

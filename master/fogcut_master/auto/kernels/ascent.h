@@ -4,8 +4,8 @@
 #include "instance.h"
 
 typedef struct {
-    double bound;     /* Proved. */
-    double estimate;  /* What the bound would be if the patterns found were the best. */
+    double bound;    /* Proved. */
+    double estimate; /* What the bound would be if the patterns found were the best. */
 } Value;
 
 /* Evaluates prices, counting how often each task is taken. It adds `weight` to its tally of the patterns chosen. */
@@ -16,10 +16,11 @@ typedef struct {
     void *context;
     int task_count;
     const double *fallback;
-    const double *cutoff;  /* The ascent aims just past it, and ends there. The oracle may lower it. */
+    const double *cutoff; /* The ascent aims just past it, and ends there. The oracle may lower it. */
 } Ascent;
 
-/* Raise the bound by subgradient steps, leaving the best prices. `total_weight` gets the sum of the oracle's weights. */
+/* Raise the bound by subgradient steps, leaving the best prices. `total_weight` gets the sum of the oracle's weights.
+ */
 double ascend(Worker *worker, const Ascent *ascent, int rounds, double *prices, double *total_weight);
 
 /* An oracle's pricing of a whole instance. `shares`, by option, and `plan` may be NULL. */
@@ -28,8 +29,8 @@ typedef struct {
     Instance *instance;
     int64_t step_limit;
     double *shares;
-    Place *plan;  /* Gets each task's last place in a chosen pattern. */
-    double *ceilings;  /* By group; may be NULL. */
+    Place *plan;      /* Gets each task's last place in a chosen pattern. */
+    double *ceilings; /* By group; may be NULL. */
 } Pricing;
 
 Value price_all(void *pricing, const double *prices, double weight, double *taken);

@@ -2,9 +2,9 @@
 #include "goal.h"
 
 typedef struct {
-    int64_t pricing_steps;  /* For one node's best pattern. */
+    int64_t pricing_steps; /* For one node's best pattern. */
     int pool_size;
-    int first_rounds;  /* Of the ascent at the root. */
+    int first_rounds; /* Of the ascent at the root. */
 } Effort;
 
 /* Branch and price. Returns true only if no plan within the goal's final cutoff was missed. */

@@ -3,9 +3,13 @@
    fallback costs over its price. This tries all patterns whose excesses fit the slack, with tasks as bits. */
 #include "endgame.h"
 
-enum { MOST_TASKS = 64, MOST_NODES = 16 };
+enum { MOST_TASKS = 64, MOST_NODES = 5, MOST_UNLIKE_NODES = 3, SAMPLED_ENTRIES = 64 };
 
-typedef struct { uint64_t tasks; double excess; int32_t shelf, pattern; } Entry;
+typedef struct {
+    uint64_t tasks;
+    double excess;
+    int32_t shelf, pattern;
+} Entry;
 
 typedef struct {
     Worker *worker;
@@ -14,7 +18,7 @@ typedef struct {
     Goal *goal;
     double bound;
     double fallback_excess[MOST_TASKS];
-    int shelves[MOST_NODES], copies_left[MOST_NODES], shelf_count;  /* The open shelves. */
+    int shelves[MOST_NODES], copies_left[MOST_NODES], shelf_count; /* The open shelves. */
     Entry taken[MOST_NODES];
 } Endgame;
 
@@ -33,7 +37,7 @@ bool is_endgame(Worker *worker, const Pool *pool) {
     bool has_twins = false;
     for (const Shelf *shelf = pool->shelves; shelf < pool->shelves + pool->shelf_count; shelf++)
         if (shelf->count > 1) nodes += shelf->copies, has_twins |= shelf->has_twins;
-    if (nodes > (has_twins ? TUNE("EGT", 5) : TUNE("EG", 4))) return false;
+    if (nodes > (has_twins ? MOST_NODES : MOST_UNLIKE_NODES)) return false;
     Mark mark = worker->top;
     int tasks = number_open_tasks(pool, TAKE(worker, int, pool->task_count + 1));
     worker->top = mark;
@@ -49,7 +53,8 @@ static void report(Endgame *game, int taken_count) {
         if (pool->shelves[s].count == 1) place_pattern(game->instance, pool, &pool->shelves[s], 0, 0, plan);
     int used[MOST_NODES] = {0};
     for (const Entry *entry = game->taken; entry < game->taken + taken_count; entry++)
-        place_pattern(game->instance, pool, &pool->shelves[game->shelves[entry->shelf]], entry->pattern, used[entry->shelf]++, plan);
+        place_pattern(game->instance, pool, &pool->shelves[game->shelves[entry->shelf]], entry->pattern,
+                      used[entry->shelf]++, plan);
     double cost = plan_cost(game->instance, plan);
     if (cost < game->goal->found_cost) {
         note_find(game->goal, cost);
@@ -61,13 +66,13 @@ static void report(Endgame *game, int taken_count) {
 /* The task with the fewest patterns among those that must go on a node; failing that, the dearest to leave off. */
 static int next_task(const Endgame *game, const Entry *entries, int count, uint64_t open, double slack) {
     int holders[MOST_TASKS] = {0}, best = -1;
-    for (int k = 0; k < count && k < TUNE("EGS", 64); k++)
+    for (int k = 0; k < count && k < SAMPLED_ENTRIES; k++)
         for (uint64_t tasks = entries[k].tasks; tasks; tasks &= tasks - 1) holders[__builtin_ctzll(tasks)]++;
     double best_score = -INFINITY;
     for (; open; open &= open - 1) {
         int task = __builtin_ctzll(open);
         double excess = game->fallback_excess[task];
-        double score = (excess > slack ? 1 : TUNE("EGF", 0.2) * (0.01 + excess / (slack + 1e-100))) / (holders[task] + 1);
+        double score = (excess > slack ? 1 : 0.2 * (0.01 + excess / (slack + 1e-100))) / (holders[task] + 1);
         if (score > best_score) best_score = score, best = task;
     }
     return best;
@@ -87,7 +92,8 @@ static bool play(Endgame *game, const Entry *from, int from_count, uint64_t open
     uint64_t coverable = 0;
     for (int s = 0; s < game->shelf_count; s++) least[s] = INFINITY;
     for (int k = count - 1; k >= 0; k--) least[entries[k].shelf] = entries[k].excess, coverable |= entries[k].tasks;
-    for (uint64_t left = open & ~coverable; left; left &= left - 1) spent += game->fallback_excess[__builtin_ctzll(left)];
+    for (uint64_t left = open & ~coverable; left; left &= left - 1)
+        spent += game->fallback_excess[__builtin_ctzll(left)];
     open &= coverable;
     double owed = 0;
     for (int s = 0; s < game->shelf_count; s++) owed += game->copies_left[s] ? game->copies_left[s] * least[s] : 0;
@@ -99,7 +105,8 @@ static bool play(Endgame *game, const Entry *from, int from_count, uint64_t open
         uint64_t bit = (uint64_t)1 << task;
         Entry *holding = TAKE(worker, Entry, count), *end = holding;
         for (int k = 0; k < count; k++)
-            if (entries[k].excess - least[entries[k].shelf] <= slack) *(entries[k].tasks & bit ? end++ : &entries[others++]) = entries[k];
+            if (entries[k].excess - least[entries[k].shelf] <= slack)
+                *(entries[k].tasks & bit ? end++ : &entries[others++]) = entries[k];
         for (const Entry *entry = holding; entry < end && is_complete; entry++) {
             game->taken[taken_count] = *entry;
             game->copies_left[entry->shelf]--;
@@ -127,7 +134,8 @@ bool play_out(Worker *worker, const Instance *instance, const Pool *pool, const 
         const Shelf *shelf = &pool->shelves[s];
         for (int pattern = 0; pattern < shelf->count; pattern++) {
             Entry entry = {0, profits[s] - pattern_profit(shelf, pattern, prices), game.shelf_count, pattern};
-            for (const uint16_t *task = pattern_tasks(shelf, pattern); task < pattern_tasks(shelf, pattern + 1); task++) {
+            for (const uint16_t *task = pattern_tasks(shelf, pattern); task < pattern_tasks(shelf, pattern + 1);
+                 task++) {
                 is_placed[*task] = true;
                 if (bits[*task] >= 0) entry.tasks |= (uint64_t)1 << bits[*task];
             }
@@ -144,7 +152,8 @@ bool play_out(Worker *worker, const Instance *instance, const Pool *pool, const 
     sort_descending(order, count);
     for (int k = 0; k < count; k++) entries[k] = listed[order[k].index];
     spend(worker, 20 * count);
-    bool is_complete = play(&game, entries, count, open_count == MOST_TASKS ? UINT64_MAX : ((uint64_t)1 << open_count) - 1, 0, 0);
+    bool is_complete =
+        play(&game, entries, count, open_count == MOST_TASKS ? UINT64_MAX : ((uint64_t)1 << open_count) - 1, 0, 0);
     worker->top = mark;
     return is_complete;
 }

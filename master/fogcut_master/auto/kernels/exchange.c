@@ -44,9 +44,11 @@ int keep_best_steps(const Hosting *hosting, const int nodes[2], Step *steps, int
     }
     for (int h = 0; h < highs; h++)
         for (int i = 0; i < LOW; i++)
-            scores[h][i] = low[COST][i] + high[h][COST] + rates[0] * overload(low[ALONG][i] + high[h][ALONG], low[ACROSS][i] + high[h][ACROSS]) +
-                           rates[1] * overload(low[ALONG + 1][i] + high[h][ALONG + 1], low[ACROSS + 1][i] + high[h][ACROSS + 1]);
-    scores[0][0] = INFINITY;  /* Doing nothing is no move. */
+            scores[h][i] =
+                low[COST][i] + high[h][COST] +
+                rates[0] * overload(low[ALONG][i] + high[h][ALONG], low[ACROSS][i] + high[h][ACROSS]) +
+                rates[1] * overload(low[ALONG + 1][i] + high[h][ALONG + 1], low[ACROSS + 1][i] + high[h][ACROSS + 1]);
+    scores[0][0] = INFINITY; /* Doing nothing is no move. */
     for (int i = 0; i < LOW; i++) least[i] = INFINITY;
     for (int h = 0; h < highs; h++)
         for (int i = 0; i < LOW; i++) least[i] = scores[h][i] < least[i] ? scores[h][i] : least[i];

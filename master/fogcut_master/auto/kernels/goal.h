@@ -4,9 +4,9 @@
 
 typedef struct {
     double cutoff;
-    double least_gain;  /* After each find, the cutoff drops to this much below it. */
-    const _Atomic double *rival_cost;  /* The best plan that other threads know, or NULL. */
-    double found_cost;  /* Infinite until there is a find. */
+    double least_gain;                /* After each find, the cutoff drops to this much below it. */
+    const _Atomic double *rival_cost; /* The best plan that other threads know, or NULL. */
+    double found_cost;                /* Infinite until there is a find. */
     Place *found;
 } Goal;
 

@@ -8,8 +8,12 @@
    Agents have the last word on plans. */
 #define LOAD_LIMIT (1 + 5e-10 + 1e-13)
 
-typedef struct { double up, down, cpu; } Vector;
-typedef struct { double uu, ud, uc, dd, dc, cc; } Gram;
+typedef struct {
+    double up, down, cpu;
+} Vector;
+typedef struct {
+    double uu, ud, uc, dd, dc, cc;
+} Gram;
 
 static inline double dot(Vector a, Vector b) { return a.up * b.up + a.down * b.down + a.cpu * b.cpu; }
 static inline double square(double x) { return x * x; }
@@ -41,8 +45,8 @@ static inline bool gram_fits(Gram g) {
 static inline double gram_load(Gram g) {
     double trace = g.uu + g.dd + g.cc;
     double minors = g.uu * g.dd + g.uu * g.cc + g.dd * g.cc - g.ud * g.ud - g.uc * g.uc - g.dc * g.dc;
-    double determinant = g.uu * (g.dd * g.cc - g.dc * g.dc) - g.ud * (g.ud * g.cc - g.dc * g.uc) +
-                         g.uc * (g.ud * g.dc - g.dd * g.uc);
+    double determinant =
+        g.uu * (g.dd * g.cc - g.dc * g.dc) - g.ud * (g.ud * g.cc - g.dc * g.uc) + g.uc * (g.ud * g.dc - g.dd * g.uc);
     double x = sqrt(greater(trace * trace - 2 * minors, 0));
     for (int step = 0; step < 2; step++)
         x -= (((x - trace) * x + minors) * x - determinant) / ((3 * x - 2 * trace) * x + minors + 1e-12);

@@ -9,7 +9,7 @@ typedef struct {
     const Instance *instance;
     Place *plan;
     Gram *grams;
-    int *refusals;  /* By group. Placing passes over twins that keep refusing, or it would take quadratic time. */
+    int *refusals; /* By group. Placing passes over twins that keep refusing, or it would take quadratic time. */
 } Packing;
 
 static double size_of(const Option *option) { return dot(option->root, option->root); }
@@ -60,7 +60,8 @@ static bool move_down(Packing *packing, int task, const Vector *tolls, bool is_t
     }
     packing->worker->work += instance->task_start[task + 1] - instance->task_start[task];
     if (to.option == from.option) return false;
-    if (from.option != FALLBACK) packing->grams[from.node] = gram_plus(packing->grams[from.node], instance->options[from.option].root, -1);
+    if (from.option != FALLBACK)
+        packing->grams[from.node] = gram_plus(packing->grams[from.node], instance->options[from.option].root, -1);
     packing->grams[to.node] = gram_plus(packing->grams[to.node], instance->options[to.option].root, 1);
     packing->plan[task] = to;
     return true;
@@ -83,14 +84,16 @@ static Gram *unload(Worker *worker, const Instance *instance, const Ranked *orde
 void mend(Worker *worker, const Instance *instance, const Vector *tolls, Place *plan) {
     Mark mark = worker->top;
     Ranked *order = by_urgency(worker, instance);
-    Packing packing = {worker, instance, plan, unload(worker, instance, order, plan), TAKE_ZEROS(worker, int, instance->group_count)};
+    Packing packing = {worker, instance, plan, unload(worker, instance, order, plan),
+                       TAKE_ZEROS(worker, int, instance->group_count)};
     /* One quick pass is made however late it is: the caller needs a plan. */
     for (int k = 0; k < instance->task_count; k++)
         if (plan[order[k].index].option == FALLBACK) move_down(&packing, order[k].index, tolls, false);
     bool has_moved = true;
     for (int sweep = 0; sweep < MOST_SWEEPS && has_moved; sweep++) {
         has_moved = false;
-        for (int k = 0; k < instance->task_count && !is_spent(worker); k++) has_moved |= move_down(&packing, order[k].index, NULL, true);
+        for (int k = 0; k < instance->task_count && !is_spent(worker); k++)
+            has_moved |= move_down(&packing, order[k].index, NULL, true);
     }
     worker->top = mark;
 }

@@ -5,8 +5,8 @@
 typedef struct {
     Gram gram;
     double overload;
-    double rate, least_rate;  /* What a unit of overload costs here. */
-    Vector along, across;     /* Its group's direction, and one at right angles to it. */
+    double rate, least_rate; /* What a unit of overload costs here. */
+    Vector along, across;    /* Its group's direction, and one at right angles to it. */
     int *tasks, count;
 } Host;
 
@@ -15,13 +15,17 @@ typedef struct {
     const Instance *instance;
     Host *hosts;
     Place *plan;
-    int *slots;  /* Each task's position in its host's list. */
+    int *slots; /* Each task's position in its host's list. */
     double cost;
     int overloaded;
 } Hosting;
 
-typedef struct { int task; Place to; } Step;
+typedef struct {
+    int task;
+    Place to;
+} Step;
 enum { MOST_STEPS = 10, MOST_CHANGES = 3 };
+static const double LEAST_OVERLOAD = 1e-4;
 
 static inline void enter(Hosting *hosting, int task, Place place) {
     hosting->plan[task] = place;
@@ -50,13 +54,18 @@ static inline bool has_second_variant(const Instance *instance, int option) {
 }
 
 /* A node as some steps would leave it. */
-typedef struct { int node; Gram gram; double overload; } Change;
+typedef struct {
+    int node;
+    Gram gram;
+    double overload;
+} Change;
 
 static inline int shift(const Hosting *hosting, Change *changes, int count, Place place, double sign) {
     if (place.option == FALLBACK) return count;
     int k = 0;
     while (k < count && changes[k].node != place.node) k++;
-    changes[k].gram = gram_plus(k < count ? changes[k].gram : hosting->hosts[place.node].gram, hosting->instance->options[place.option].root, sign);
+    changes[k].gram = gram_plus(k < count ? changes[k].gram : hosting->hosts[place.node].gram,
+                                hosting->instance->options[place.option].root, sign);
     changes[k].node = place.node;
     return count + (k == count);
 }
@@ -69,13 +78,16 @@ static inline void try_steps(Hosting *hosting, const Step *steps, int step_count
     double rise = 0;
     for (const Step *step = steps; step < steps + step_count; step++) {
         Place from = hosting->plan[step->task];
-        rise += option_cost(hosting->instance, step->task, step->to.option) - option_cost(hosting->instance, step->task, from.option);
+        rise += option_cost(hosting->instance, step->task, step->to.option) -
+                option_cost(hosting->instance, step->task, from.option);
         count = shift(hosting, changes, shift(hosting, changes, count, step->to, 1), from, -1);
     }
     allowance -= rise;
-    for (int k = 0; k < count; k++) allowance += hosting->hosts[changes[k].node].rate * hosting->hosts[changes[k].node].overload;
+    for (int k = 0; k < count; k++)
+        allowance += hosting->hosts[changes[k].node].rate * hosting->hosts[changes[k].node].overload;
     for (int k = 0; k < count && allowance >= 0; k++) {
-        changes[k].overload = gram_fits(changes[k].gram) ? 0 : greater(gram_load(changes[k].gram) - 1, 0) + TUNE("OVER0", 1e-4);
+        changes[k].overload =
+            gram_fits(changes[k].gram) ? 0 : greater(gram_load(changes[k].gram) - 1, 0) + LEAST_OVERLOAD;
         allowance -= hosting->hosts[changes[k].node].rate * changes[k].overload;
     }
     if (!(allowance >= 0)) return;
@@ -86,5 +98,6 @@ static inline void try_steps(Hosting *hosting, const Step *steps, int step_count
         host->overload = changes[k].overload;
     }
     hosting->cost += rise;
-    for (const Step *step = steps; step < steps + step_count; step++) leave(hosting, step->task), enter(hosting, step->task, step->to);
+    for (const Step *step = steps; step < steps + step_count; step++)
+        leave(hosting, step->task), enter(hosting, step->task, step->to);
 }

@@ -3,6 +3,7 @@
 void instance_index(Worker *worker, Instance *instance) {
     int *task_start = instance->task_start = TAKE_ZEROS(worker, int, instance->task_count + 1);
     int *group_start = instance->group_start = TAKE_ZEROS(worker, int, instance->group_count + 2);
+    instance->kin = NULL;
     instance->group_options = TAKE(worker, int, instance->option_count);
     for (int o = 0; o < instance->option_count; o++) {
         task_start[instance->options[o].task + 1]++;

@@ -6,39 +6,47 @@
 
 /* In place of an option. A fallback uses no node; its cost is infinite if the task has none. */
 enum { FALLBACK = -1 };
+/* In place of a group or a shelf. */
+enum { TO_FALLBACK = -1 };
 
 typedef struct {
     int32_t task, group;
-    int32_t origin;  /* Its index in the instance that this one was cut from. */
+    int32_t origin; /* Its index in the instance that this one was cut from. */
     double cost;
-    Vector root;     /* Square roots of the relative sizes. */
+    Vector root; /* Square roots of the relative sizes. */
 } Option;
 
 /* Twins: nodes that no task can tell apart. Most groups hold one node. */
 typedef struct {
     int first_node, copies;
-    int family;        /* Groups that a search split from one another share it. */
-    Gram held;         /* What each copy carries already. */
-    Vector direction;  /* A unit vector, for the spectral cut. Any is valid; a good one is tight. */
+    int family;       /* Groups that a search split from one another share it. */
+    Gram held;        /* What each copy carries already. */
+    Vector direction; /* A unit vector, for the spectral cut. Any is valid; a good one is tight. */
 } Group;
 
 typedef struct {
     int task_count, group_count, option_count, node_count;
-    Option *options;    /* By task. A task's options in one group are adjacent, and cost the same. */
+    Option *options; /* By task. A task's options in one group are adjacent, and cost the same. */
     Group *groups;
     double *fallback;
-    int *task_start;    /* Task t has options task_start[t] to task_start[t + 1] - 1. */
-    int *group_start;   /* Likewise, into group_options. */
+    int *task_start;  /* Task t has options task_start[t] to task_start[t + 1] - 1. */
+    int *group_start; /* Likewise, into group_options. */
     int *group_options;
+    const int *kin; /* By task: the first that is just like it. NULL if none is known to be. */
 } Instance;
 
-typedef struct { int32_t option, node; } Place;
+typedef struct {
+    int32_t option, node;
+} Place;
 static const Place AT_FALLBACK = {FALLBACK, -1};
 
-#define EACH_TASK_OPTION(o, instance, task) for (int o = (instance)->task_start[task]; o < (instance)->task_start[(task) + 1]; o++)
-#define EACH_GROUP_OPTION(o, instance, group) \
-    for (int at_ = (instance)->group_start[group], o; at_ < (instance)->group_start[(group) + 1] && (o = (instance)->group_options[at_], true); at_++)
-#define EACH_NODE(node, group) for (int node = (group)->first_node; node < (group)->first_node + (group)->copies; node++)
+#define EACH_TASK_OPTION(o, instance, task) \
+    for (int o = (instance)->task_start[task]; o < (instance)->task_start[(task) + 1]; o++)
+#define EACH_GROUP_OPTION(o, instance, group)         \
+    for (int at_ = (instance)->group_start[group], o; \
+         at_ < (instance)->group_start[(group) + 1] && (o = (instance)->group_options[at_], true); at_++)
+#define EACH_NODE(node, group) \
+    for (int node = (group)->first_node; node < (group)->first_node + (group)->copies; node++)
 
 /* Build the indexes, once the counts, options, groups and fallbacks are set. */
 void instance_index(Worker *worker, Instance *instance);

@@ -4,13 +4,14 @@
 #include "instance.h"
 
 typedef struct {
-    double profit;   /* Of the best pattern found. */
-    double ceiling;  /* No pattern has more. Equal to the profit unless the search was cut short. */
+    double profit;  /* Of the best pattern found. */
+    double ceiling; /* No pattern has more. Equal to the profit unless the search was cut short. */
     int size;
 } Priced;
 
 /* Find a group's most profitable pattern, writing its options to `pattern`. Turns the group's direction. */
-Priced best_pattern(Worker *worker, Instance *instance, int group, const double *prices, int64_t step_limit, int *pattern);
+Priced best_pattern(Worker *worker, Instance *instance, int group, const double *prices, int64_t step_limit,
+                    int *pattern);
 
 /* Receives a pattern, and returns false to end the listing. It may not take scratch memory. */
 typedef bool PatternSink(void *context, const int *pattern, int size);

@@ -8,8 +8,8 @@ typedef struct {
     Worker *worker;
     const Instance *instance;
     const double *prices;
-    double *interest;  /* By option: the root of how often its node wants it. */
-    double *size, *degree;  /* By group: the tasks that it takes, and its ties to all others. */
+    double *interest;      /* By option: the root of how often its node wants it. */
+    double *size, *degree; /* By group: the tasks that it takes, and its ties to all others. */
 } Ties;
 
 /* Add a group's ties to `strength`, which is by group, or by region if `region_of` is given. */
@@ -30,8 +30,12 @@ static double add_ties(const Ties *ties, int group, const int *region_of, double
 }
 
 static Ties measure_ties(Worker *worker, const Instance *instance, const double *prices, int64_t pricing_steps) {
-    Ties ties = {worker, instance, prices, TAKE_ZEROS(worker, double, instance->option_count),
-                 TAKE_ZEROS(worker, double, instance->group_count), TAKE(worker, double, instance->group_count)};
+    Ties ties = {worker,
+                 instance,
+                 prices,
+                 TAKE_ZEROS(worker, double, instance->option_count),
+                 TAKE_ZEROS(worker, double, instance->group_count),
+                 TAKE(worker, double, instance->group_count)};
     Instance own = *instance;
     own.groups = TAKE_COPY(worker, Group, instance->groups, instance->group_count);
     Pricing pricing = {worker, &own, pricing_steps, ties.interest};
@@ -50,7 +54,8 @@ static Ties measure_ties(Worker *worker, const Instance *instance, const double 
 static int most_enclosed(const Ties *ties, const int *region_of, const double *strength, double least) {
     int best = NONE;
     for (int g = 0; g < ties->instance->group_count; g++)
-        if (region_of[g] == NONE && strength[g] > least * ties->degree[g]) best = g, least = strength[g] / ties->degree[g];
+        if (region_of[g] == NONE && strength[g] > least * ties->degree[g])
+            best = g, least = strength[g] / ties->degree[g];
     ties->worker->work += ties->instance->group_count / 4;
     return best;
 }
@@ -70,11 +75,13 @@ static void smooth(const Ties *ties, int region_count, double most_size, double 
         }
 }
 
-int partition(Worker *worker, const Instance *instance, const double *prices, int64_t pricing_steps, int task_goal, int *region_of) {
+int partition(Worker *worker, const Instance *instance, const double *prices, int64_t pricing_steps, int task_goal,
+              int *region_of) {
     Mark mark = worker->top;
     int groups = instance->group_count, count = 0;
     Ties ties = measure_ties(worker, instance, prices, pricing_steps);
-    double *to_taken = TAKE(worker, double, groups), *to_region = TAKE(worker, double, groups), *sizes = TAKE_ZEROS(worker, double, groups);
+    double *to_taken = TAKE(worker, double, groups), *to_region = TAKE(worker, double, groups),
+           *sizes = TAKE_ZEROS(worker, double, groups);
     for (int g = 0; g < groups; g++) region_of[g] = NONE, to_taken[g] = 1e-6 * random_fraction(worker) * ties.degree[g];
     for (int next; !is_spent(worker) && (next = most_enclosed(&ties, region_of, to_taken, -1)) != NONE; count++) {
         memset(to_region, 0, sizeof(double) * (size_t)groups);

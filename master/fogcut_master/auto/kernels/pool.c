@@ -9,13 +9,14 @@ typedef struct {
     int *options, option_count, option_room;
     int *sources, count, most;
     double *costs;
-    int *slots, slot_mask;  /* A hash table of patterns by their tasks: one more than the pattern's index. */
+    int *slots, slot_mask; /* A hash table of patterns by their tasks: one more than the pattern's index. */
     int shelf_start, width;
 } Listing;
 
 static bool has_same_tasks(const Instance *instance, const int *stored, const int *pattern, int size) {
     for (int k = 0; k < size; k++)
-        if (stored[k] == FALLBACK || instance->options[stored[k]].task != instance->options[pattern[k]].task) return false;
+        if (stored[k] == FALLBACK || instance->options[stored[k]].task != instance->options[pattern[k]].task)
+            return false;
     return stored[size] == FALLBACK;
 }
 
@@ -48,13 +49,19 @@ static bool collect(void *context, const int *pattern, int size) {
 
 static Shelf shelve(Worker *worker, const Listing *listing, const Group *group, bool has_twins) {
     int start = listing->shelf_start;
-    Shelf shelf = {group->first_node, group->copies, has_twins, listing->count - start, listing->width,
-                   .costs = listing->costs + start, .sources = listing->sources + start};
-    uint16_t *next = shelf.tasks = TAKE(worker, uint16_t, (size_t)shelf.count * (size_t)shelf.width);
+    Shelf shelf = {group->first_node,
+                   group->copies,
+                   has_twins,
+                   listing->count - start,
+                   listing->width,
+                   .costs = listing->costs + start,
+                   .sources = listing->sources + start};
+    uint16_t *next = shelf.tasks = TAKE(worker, uint16_t, (size_t)shelf.count *(size_t)shelf.width);
     for (int pattern = 0; pattern < shelf.count; pattern++) {
         const int *option = listing->options + shelf.sources[pattern];
         for (int k = 0; k < shelf.width; k++)
-            *next++ = (uint16_t)(*option == FALLBACK ? listing->instance->task_count : listing->instance->options[*option++].task);
+            *next++ = (uint16_t)(*option == FALLBACK ? listing->instance->task_count
+                                                     : listing->instance->options[*option++].task);
     }
     spend(worker, shelf.count * (6 + shelf.width));
     return shelf;
@@ -66,7 +73,8 @@ static bool has_twins(const Instance *instance, int group) {
     return instance->groups[group].copies > 1;
 }
 
-bool list_pool(Worker *worker, Instance *instance, const double *prices, const double *ceilings, double slack, int most, Pool *pool) {
+bool list_pool(Worker *worker, Instance *instance, const double *prices, const double *ceilings, double slack, int most,
+               Pool *pool) {
     if (instance->task_count > MOST_POOL_TASKS) return false;
     int slot_count = 2;
     while (slot_count < 2 * most) slot_count *= 2;
@@ -75,13 +83,16 @@ bool list_pool(Worker *worker, Instance *instance, const double *prices, const d
     listing.sources = TAKE(worker, int, most);
     listing.costs = TAKE(worker, double, most);
     listing.slots = TAKE_ZEROS(worker, int, slot_count);
-    *pool = (Pool){instance->task_count, instance->group_count, TAKE(worker, Shelf, instance->group_count), instance->fallback, listing.options};
+    *pool = (Pool){instance->task_count, instance->group_count, TAKE(worker, Shelf, instance->group_count),
+                   instance->fallback, listing.options};
     for (int g = 0; g < instance->group_count; g++) {
         listing.shelf_start = listing.count;
         listing.width = 0;
         /* The slack is widened so that a pattern exactly on the edge is listed despite rounding. */
         double least_profit = ceilings[g] - slack - ROUNDING * (ceilings[g] + slack) - 1e-200;
-        if (!list_patterns(worker, instance, g, prices, least_profit, (int64_t)most * STEPS_PER_PATTERN, collect, &listing)) return false;
+        if (!list_patterns(worker, instance, g, prices, least_profit, (int64_t)most * STEPS_PER_PATTERN, collect,
+                           &listing))
+            return false;
         pool->shelves[g] = shelve(worker, &listing, &instance->groups[g], has_twins(instance, g));
     }
     return true;
@@ -89,7 +100,7 @@ bool list_pool(Worker *worker, Instance *instance, const double *prices, const d
 
 Shelf copy_shelf(Worker *worker, const Shelf *shelf) {
     Shelf copy = *shelf;
-    copy.tasks = TAKE_COPY(worker, uint16_t, shelf->tasks, (size_t)shelf->count * (size_t)shelf->width);
+    copy.tasks = TAKE_COPY(worker, uint16_t, shelf->tasks, (size_t)shelf->count *(size_t)shelf->width);
     copy.costs = TAKE_COPY(worker, double, shelf->costs, shelf->count);
     copy.sources = TAKE_COPY(worker, int, shelf->sources, shelf->count);
     return copy;

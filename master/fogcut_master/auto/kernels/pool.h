@@ -6,22 +6,23 @@ enum { MOST_POOL_TASKS = UINT16_MAX - 1 };
 
 typedef struct {
     int first_node, copies;
-    bool has_twins;  /* Its nodes are, or were split from, twins. */
+    bool has_twins; /* Its nodes are, or were split from, twins. */
     int count, width;
-    uint16_t *tasks;  /* `width` to a pattern, padded with the task count. */
+    uint16_t *tasks; /* `width` to a pattern, padded with the task count. */
     double *costs;
-    int *sources;     /* Where in the pool's `options` each pattern starts. */
+    int *sources; /* Where in the pool's `options` each pattern starts. */
 } Shelf;
 
 typedef struct {
     int task_count, shelf_count;
     Shelf *shelves;
     double *fallback;
-    const int *options;  /* Each pattern's options, ended by FALLBACK. */
+    const int *options; /* Each pattern's options, ended by FALLBACK. */
 } Pool;
 
 /* List each pattern whose profit is within `slack` of its group's ceiling. Fails if there are more than `most`. */
-bool list_pool(Worker *worker, Instance *instance, const double *prices, const double *ceilings, double slack, int most, Pool *pool);
+bool list_pool(Worker *worker, Instance *instance, const double *prices, const double *ceilings, double slack, int most,
+               Pool *pool);
 
 /* A copy with room for one more shelf. */
 Pool copy_pool(Worker *worker, const Pool *pool);
@@ -29,7 +30,9 @@ Shelf copy_shelf(Worker *worker, const Shelf *shelf);
 /* Keep the patterns that hold the task, or those that do not. */
 void sift(Shelf *shelf, int task, bool is_held);
 
-static inline const uint16_t *pattern_tasks(const Shelf *shelf, int pattern) { return shelf->tasks + (size_t)pattern * (size_t)shelf->width; }
+static inline const uint16_t *pattern_tasks(const Shelf *shelf, int pattern) {
+    return shelf->tasks + (size_t)pattern * (size_t)shelf->width;
+}
 
 static inline void move_pattern(Shelf *shelf, int from, int to) {
     for (int k = 0; k < shelf->width; k++) shelf->tasks[to * shelf->width + k] = shelf->tasks[from * shelf->width + k];
@@ -46,7 +49,8 @@ static inline double pattern_profit(const Shelf *shelf, int pattern, const doubl
 }
 
 /* Write a pattern into a plan, on one of its shelf's twins. */
-static inline void place_pattern(const Instance *instance, const Pool *pool, const Shelf *shelf, int pattern, int twin, Place *plan) {
+static inline void place_pattern(const Instance *instance, const Pool *pool, const Shelf *shelf, int pattern, int twin,
+                                 Place *plan) {
     for (const int *option = pool->options + shelf->sources[pattern]; *option != FALLBACK; option++)
         plan[instance->options[*option].task] = (Place){*option, shelf->first_node + twin};
 }

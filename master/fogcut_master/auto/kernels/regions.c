@@ -4,19 +4,21 @@
 #include "partition.h"
 
 enum { OUTSIDE = -1 };
+static const double FIRST_STEP = 0.02, LAST_STEP = 0.004, MOMENTUM = 0.5;
 
 /* A shared task's fallback is its price, so a region loses nothing by leaving it to the others. */
 typedef struct {
     Instance instance;
-    int *tasks;   /* In the whole instance. */
-    Place *plan;  /* The best known. */
-    double excess;  /* By how much the last bound passed the pattern bound. */
+    int *tasks;    /* In the whole instance. */
+    Place *plan;   /* The best known. */
+    double excess; /* By how much the last bound passed the pattern bound. */
     double bound;
-    bool is_stale;
+    bool has_ended;
 } Region;
 
-static Region cut_region(Worker *worker, const Instance *whole, const int *region_of, int index, const Place *plan, int *local_group, int *local_task) {
-    Region region = {.is_stale = true};
+static Region cut_region(Worker *worker, const Instance *whole, const int *region_of, int index, const Place *plan,
+                         int *local_group, int *local_task) {
+    Region region = {0};
     Instance *instance = &region.instance;
     for (int g = 0; g < whole->group_count; g++) {
         local_group[g] = region_of[g] == index ? instance->group_count++ : OUTSIDE;
@@ -46,7 +48,9 @@ static Region cut_region(Worker *worker, const Instance *whole, const int *regio
             const Option *option = &whole->options[o];
             int group = local_group[option->group];
             if (group == OUTSIDE) continue;
-            if (plan[task].option == o) region.plan[k] = (Place){count, plan[task].node - whole->groups[option->group].first_node + instance->groups[group].first_node};
+            if (plan[task].option == o)
+                region.plan[k] = (Place){count, plan[task].node - whole->groups[option->group].first_node +
+                                                    instance->groups[group].first_node};
             instance->options[count++] = (Option){k, group, o, option->cost, option->root};
         }
     }
@@ -65,7 +69,7 @@ static bool solve_region(Worker *worker, Region *region, const double *whole_pri
     Pricing pricing = {worker, instance, effort.pricing_steps};
     double base = region->bound = price_all(&pricing, prices, 0, TAKE(worker, double, count)).bound;
     double cost = plan_cost(instance, region->plan), least_gain = 1e-6 * cost + 1e-9;
-    double excess = region->excess > 0 ? TUNE("REX", 1.3) * region->excess : 0.2 * (cost - base);
+    double excess = region->excess > 0 ? 1.3 * region->excess : 0.2 * (cost - base);
     int64_t work_limit = worker->work_limit;
     worker->work_limit = worker->work + work < work_limit ? worker->work + work : work_limit;
     bool is_complete = isfinite(base);
@@ -86,47 +90,76 @@ static bool *find_shared(Worker *worker, const Instance *whole, const int *regio
     for (int task = 0; task < whole->task_count; task++) {
         is_shared[task] = whole->task_start[task] == whole->task_start[task + 1];
         EACH_TASK_OPTION(o, whole, task)
-            is_shared[task] |= region_of[whole->options[o].group] != region_of[whole->options[whole->task_start[task]].group];
+            is_shared[task] |=
+                region_of[whole->options[o].group] != region_of[whole->options[whole->task_start[task]].group];
     }
     return is_shared;
 }
 
-double bound_by_regions(Worker *worker, Search *search, const double *first_prices, Effort effort, Regioning regioning) {
+/* Solve a region at these prices, count the tasks that it takes, and return what it adds to the bound. */
+static double contribution(Worker *worker, const Instance *whole, Region *region, const bool *is_shared,
+                           const double *prices, Effort effort, int64_t work, double *taken) {
+    Instance *instance = &region->instance;
+    double shared_prices = 0;
+    for (int k = 0; k < instance->task_count; k++) {
+        int task = region->tasks[k];
+        instance->fallback[k] = is_shared[task] ? prices[task] : whole->fallback[task];
+        shared_prices += is_shared[task] ? prices[task] : 0;
+    }
+    region->has_ended = solve_region(worker, region, prices, effort, work);
+    for (int k = 0; k < instance->task_count; k++) taken[region->tasks[k]] += region->plan[k].option != FALLBACK;
+    return region->bound - shared_prices * (1 + 2 * ROUNDING);
+}
+
+static Region *cut_regions(Worker *worker, Search *search, const int *region_of, int count) {
+    const Instance *whole = &search->instance;
+    Place *plan = TAKE(worker, Place, whole->task_count);
+    read_plan(search, plan);
+    Region *regions = TAKE(worker, Region, count);
+    int *local_group = TAKE(worker, int, whole->group_count), *local_task = TAKE(worker, int, whole->task_count);
+    for (int task = 0; task < whole->task_count; task++) local_task[task] = OUTSIDE;
+    for (int r = 0; r < count && !is_spent(worker); r++)
+        regions[r] = cut_region(worker, whole, region_of, r, plan, local_group, local_task);
+    return regions;
+}
+
+/* A price is a fallback's cost in the regions, so it may not be negative. */
+static double allowed_price(const Instance *whole, int task, double price) {
+    return greater(lesser(price, whole->fallback[task]), 0);
+}
+
+double bound_by_regions(Worker *worker, Search *search, const double *first_prices, Effort effort,
+                        Regioning regioning) {
     const Instance *whole = &search->instance;
     Mark mark = worker->top;
     int count = whole->task_count, *region_of = TAKE(worker, int, whole->group_count);
-    double *prices = TAKE(worker, double, count), *heading = TAKE_ZEROS(worker, double, count), *taken = TAKE(worker, double, count), typical = 0;
-    for (int task = 0; task < count; task++) typical += (prices[task] = greater(lesser(first_prices[task], whole->fallback[task]), 0)) / count;
+    double *prices = TAKE(worker, double, count), *taken = TAKE(worker, double, count);
+    double *heading = TAKE_ZEROS(worker, double, count);
+    double typical = 0, searches = 0, ended = 0;
+    for (int task = 0; task < count; task++) {
+        prices[task] = allowed_price(whole, task, first_prices[task]);
+        typical += prices[task] / count;
+    }
     int region_count = partition(worker, whole, prices, effort.pricing_steps, regioning.task_goal, region_of);
     bool *is_shared = find_shared(worker, whole, region_of);
-    Place *plan = TAKE(worker, Place, count);
-    read_plan(search, plan);
-    Region *regions = TAKE(worker, Region, region_count);
-    int *local_group = TAKE(worker, int, whole->group_count), *local_task = memset(TAKE(worker, int, count), OUTSIDE, sizeof(int) * (size_t)count);
-    for (int r = 0; r < region_count && !is_spent(worker); r++) regions[r] = cut_region(worker, whole, region_of, r, plan, local_group, local_task);
-    double searches = 0, ended = 0;
+    Region *regions = cut_regions(worker, search, region_of, region_count);
     for (int round = 0; round < regioning.rounds && !is_spent(worker); round++) {
-        double bound = 0, magnitude = 0;
-        for (int task = 0; task < count; task++) bound += is_shared[task] ? prices[task] : 0, taken[task] = 0;
-        for (Region *region = regions; region < regions + region_count; region++) {
-            Instance *instance = &region->instance;
-            for (int k = 0; k < instance->task_count; k++) {
-                int task = region->tasks[k];
-                instance->fallback[k] = is_shared[task] ? prices[task] : whole->fallback[task];
-                bound -= is_shared[task] ? prices[task] : 0;
-                magnitude += prices[task];
-            }
-            ended += solve_region(worker, region, prices, effort, regioning.region_work), searches++;
-            bound += region->bound;
-            for (int k = 0; k < instance->task_count; k++) taken[region->tasks[k]] += region->plan[k].option != FALLBACK;
+        double bound = 0;
+        for (int task = 0; task < count; task++) {
+            bound += is_shared[task] ? prices[task] : 0;
+            taken[task] = 0;
         }
-        raise_bound(search, bound - ROUNDING * magnitude);
-        if (TUNE("V", 0)) printf("round %d regions %d bound %.3f ended %.2f work %.0f\n", round, region_count, bound * TUNE("UNIT", 1), ended / searches, worker->work / 1e6), fflush(stdout);
-        double step = TUNE("RSTEP", 0.02) * pow(TUNE("RDEC", 0.2), (double)round / regioning.rounds), momentum = TUNE("RMOM", 0.5);
+        for (Region *region = regions; region < regions + region_count; region++, searches++) {
+            bound += contribution(worker, whole, region, is_shared, prices, effort, regioning.region_work, taken);
+            ended += region->has_ended;
+        }
+        raise_bound(search, bound);
+        double step = FIRST_STEP * pow(LAST_STEP / FIRST_STEP, (double)round / regioning.rounds);
         for (int task = 0; task < count; task++) {
             if (!is_shared[task]) continue;
-            heading[task] = momentum * heading[task] + (1 - momentum) * (1 - taken[task]);
-            prices[task] = greater(lesser(prices[task] + step * 0.5 * (typical + prices[task]) * heading[task], whole->fallback[task]), 0);
+            heading[task] = MOMENTUM * heading[task] + (1 - MOMENTUM) * (1 - taken[task]);
+            prices[task] =
+                allowed_price(whole, task, prices[task] + step * (typical + prices[task]) / 2 * heading[task]);
         }
     }
     worker->top = mark;

@@ -3,7 +3,10 @@
 #pragma once
 #include "search.h"
 
-typedef struct { int task_goal, rounds; int64_t region_work; } Regioning;
+typedef struct {
+    int task_goal, rounds;
+    int64_t region_work;
+} Regioning;
 
 /* Raises the search's bound as it goes. Returns the share of the regions' searches that ended within their work. */
 double bound_by_regions(Worker *worker, Search *search, const double *prices, Effort effort, Regioning regioning);

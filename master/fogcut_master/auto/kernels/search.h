@@ -5,13 +5,13 @@
 #include "branch.h"
 
 typedef struct {
-    Worker owner;  /* Holds the memory of all below. */
-    Instance instance;  /* Never changes. */
+    Worker owner;      /* Holds the memory of all below. */
+    Instance instance; /* Never changes. */
     atomic_int stop;
-    pthread_mutex_t lock;  /* Guards the plan. */
+    pthread_mutex_t lock; /* Guards the plan. */
     Place *plan;
     _Atomic double cost;
-    _Atomic double bound;  /* From the kernels that run too long to leave it to their return. */
+    _Atomic double bound; /* From the kernels that run too long to leave it to their return. */
 } Search;
 
 /* Take a whole plan if it is cheaper than the best. */

@@ -7,7 +7,7 @@ static const double SHARPENING = 0.35, NEGLIGIBLE_EXPONENT = 16;
 typedef struct {
     Worker *worker;
     const Instance *instance;
-    int size;  /* Three numbers a group. */
+    int size; /* Three numbers a group. */
     double softness;
     double *shares;
     double best_bound;
@@ -36,7 +36,8 @@ static double evaluate(Climb *climb, const double *point, double *slope) {
     }
     for (int task = 0; task < instance->task_count; task++) {
         double least = instance->fallback[task];
-        EACH_TASK_OPTION(o, instance, task) least = lesser(least, shares[o] = tolled_cost(&instance->options[o], tolls));
+        EACH_TASK_OPTION(o, instance, task)
+            least = lesser(least, shares[o] = tolled_cost(&instance->options[o], tolls));
         double excess = (instance->fallback[task] - least) * sharpness;
         double total = excess < NEGLIGIBLE_EXPONENT ? exp(-excess) : 0;
         EACH_TASK_OPTION(o, instance, task) {
@@ -62,7 +63,9 @@ static double evaluate(Climb *climb, const double *point, double *slope) {
     return paid - refunded - climb->softness * smoothing;
 }
 
-typedef struct { double *move, *bend, curvature, weight; } Lesson;
+typedef struct {
+    double *move, *bend, curvature, weight;
+} Lesson;
 
 /* Turn the slope into a quasi-Newton step, by the two-loop recursion. */
 static void aim(const Climb *climb, Lesson *lessons, int learnt, double *step) {
@@ -95,14 +98,16 @@ static void climb_stage(Climb *climb, double *point, int rounds) {
     double *slope = TAKE(worker, double, size), *step = TAKE(worker, double, size);
     double *trial = TAKE(worker, double, size), *trial_slope = TAKE(worker, double, size);
     Lesson lessons[HISTORY];
-    for (int k = 0; k < HISTORY; k++) lessons[k] = (Lesson){.move = TAKE(worker, double, size), .bend = TAKE(worker, double, size)};
+    for (int k = 0; k < HISTORY; k++)
+        lessons[k] = (Lesson){.move = TAKE(worker, double, size), .bend = TAKE(worker, double, size)};
     double value = evaluate(climb, point, slope);
     for (int round = 0; round < rounds && !is_spent(worker); round++) {
         COPY(step, slope, size);
         aim(climb, lessons, learnt, step);
         double length = 1, promise = inner(step, slope, size), trial_value = value;
         if (!(promise > 1e-9 * climb->softness)) break;
-        for (int tries = 0; tries < MOST_BACKTRACKS && !(trial_value > value) && !is_spent(worker); tries++, length *= 0.3) {
+        for (int tries = 0; tries < MOST_BACKTRACKS && !(trial_value > value) && !is_spent(worker);
+             tries++, length *= 0.3) {
             COPY(trial, point, size);
             add_scaled(trial, step, length, size);
             trial_value = evaluate(climb, trial, trial_slope);
@@ -142,7 +147,8 @@ double toll_prices(const Instance *instance, const Vector *tolls, double *prices
     double sum = 0;
     for (int task = 0; task < instance->task_count; task++) {
         prices[task] = instance->fallback[task];
-        EACH_TASK_OPTION(o, instance, task) prices[task] = lesser(prices[task], tolled_cost(&instance->options[o], tolls));
+        EACH_TASK_OPTION(o, instance, task)
+            prices[task] = lesser(prices[task], tolled_cost(&instance->options[o], tolls));
         sum += prices[task];
     }
     return sum;
@@ -151,7 +157,9 @@ double toll_prices(const Instance *instance, const Vector *tolls, double *prices
 double spectral_bound(Worker *worker, const Instance *instance, int rounds, Vector *tolls, double *prices) {
     Mark mark = worker->top;
     double regret = typical_regret(instance);
-    Climb climb = {worker, instance, 3 * instance->group_count, 0.1 * regret, TAKE(worker, double, instance->option_count), -INFINITY, tolls};
+    Climb climb = {
+        worker,    instance, 3 * instance->group_count, 0.1 * regret, TAKE(worker, double, instance->option_count),
+        -INFINITY, tolls};
     Vector *point = TAKE(worker, Vector, instance->group_count);
     double toll = sqrt(0.5 * regret * instance->task_count / greater(instance->node_count, 1));
     for (int g = 0; g < instance->group_count; g++) tolls[g] = point[g] = scaled(instance->groups[g].direction, toll);

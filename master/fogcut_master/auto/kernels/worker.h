@@ -9,15 +9,18 @@
 #define EXPORT __attribute__((visibility("default")))
 
 typedef struct Block Block;
-typedef struct { Block *block; size_t used; } Mark;
+typedef struct {
+    Block *block;
+    size_t used;
+} Mark;
 
 typedef struct {
     Block *first_block;
     Mark top;
     uint64_t random_state;
-    int64_t work;        /* Counted in steps of a few nanoseconds, so that effort is repeatable. */
+    int64_t work; /* Counted in steps of a few nanoseconds, so that effort is repeatable. */
     int64_t work_limit;
-    int64_t next_look;   /* The work at which to look at the clock again. */
+    int64_t next_look; /* The work at which to look at the clock again. */
     double deadline_s;
     const atomic_int *stop;
     bool is_late;
@@ -51,11 +54,13 @@ static inline uint64_t scramble(uint64_t bits) {
 }
 
 static inline uint64_t random_bits(Worker *worker) { return scramble(worker->random_state += 0x9e3779b97f4a7c15u); }
-static inline int random_below(Worker *worker, int count) { return (int)((random_bits(worker) >> 32) * (uint64_t)count >> 32); }
+static inline int random_below(Worker *worker, int count) {
+    return (int)((random_bits(worker) >> 32) * (uint64_t)count >> 32);
+}
 static inline double random_fraction(Worker *worker) { return (double)(random_bits(worker) >> 11) * 0x1p-53; }
 
-typedef struct { double key; int index; } Ranked;
+typedef struct {
+    double key;
+    int index;
+} Ranked;
 void sort_descending(Ranked *ranked, int count);
-#include <stdlib.h>
-#include <stdio.h>
-#define TUNE(name, value) ({ static double v_; static int s_; if (!s_) { char *e_ = getenv(name); v_ = e_ ? atof(e_) : (value); s_ = 1; } v_; })
