@@ -21,7 +21,7 @@ from fogcut_model.problem import Problem
 def run_here(name: str, problem: Problem, method_name: str, settings: Settings) -> Trial:
     method = _load(method_name)
     head = (name, len(problem.tasks), len(problem.nodes), method_name)
-    started_s = time.monotonic()
+    started_s, started_cpu_s = time.monotonic(), time.process_time()
     try:
         plan = make_plan(problem, method, settings, InProcessNodes())
     except InvalidPlanError as error:
@@ -30,8 +30,17 @@ def run_here(name: str, problem: Problem, method_name: str, settings: Settings) 
     steps = [(step.seconds, step.energy_j, step.lower_bound_j) for step in plan.history]
     steps.append((seconds, plan.energy_j, plan.lower_bound_j))
     gaps = [(moment, relative_gap(energy, bound or 0.0)) for moment, energy, bound in steps if energy is not None]
-    found = tuple(gaps) if plan.found else ()
-    return Trial(*head, plan.status, seconds, plan.energy_j, plan.lower_bound_j, _peak_mib(), found, notes=plan.notes)
+    return Trial(
+        *head,
+        plan.status,
+        seconds,
+        plan.energy_j,
+        plan.lower_bound_j,
+        _peak_mib(),
+        tuple(gaps) if plan.found else (),
+        notes=plan.notes,
+        cpu_seconds=time.process_time() - started_cpu_s,
+    )
 
 
 def _load(name: str) -> Method:

@@ -25,6 +25,8 @@ class Trial:
     faults: tuple[str, ...] = ()
     """What is wrong with the answer."""
     notes: tuple[str, ...] = ()
+    cpu_seconds: float | None = None
+    """Less than `seconds` means that the machine was busy with something else."""
 
     @property
     def gap(self) -> float | None:

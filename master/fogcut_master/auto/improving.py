@@ -11,7 +11,8 @@ _WORK_PER_PATTERN = 1000
 _MOST_PART_WORK = 50_000_000
 _MOST_ANNEALING_WORK_PER_TASK = 2_000_000
 _HEATS = (0.006, 0.003, 0.012)
-_ANNEALING_WORK_PER_TASK = 1000
+_ANNEALING_WORK_PER_TASK = 1500
+_ANNEALING_GROWTH = 4
 
 
 def improve(standing: Standing, prices: Prices) -> Steps:
@@ -52,14 +53,16 @@ class _Annealings:
     @property
     def share(self) -> float:
         """Of the work of re-solving parts."""
-        return 0.05 if self._prices.come_from_patterns and not self._has_gained else 8
+        return (0.5 if self._has_gained else 0.05) if self._prices.come_from_patterns else 16
 
     def run_one(self) -> int:
         standing, before = self._standing, self._standing.search.cost
-        limits = standing.limits(min(self.work, standing.work_left))
+        # One long run does better than two short ones, and the kernel hurries to end by the deadline.
+        is_last = self.count > 0 and self.work * (1 + _ANNEALING_GROWTH) > standing.work_left
+        limits = standing.limits(self.work * (_ANNEALING_GROWTH if is_last and self.share > 1 else 1))
         heat = _HEATS[self.count % len(_HEATS)]
         cost = standing.search.anneal(limits, self._prices.tolls, self._prices.from_tolls, heat)
         self._has_gained = cost < before and cost <= standing.search.cost
         self.count += 1
-        self.work = min(2.5 * self.work, _MOST_ANNEALING_WORK_PER_TASK * len(standing.instance.tasks))
+        self.work = min(_ANNEALING_GROWTH * self.work, _MOST_ANNEALING_WORK_PER_TASK * len(standing.instance.tasks))
         return int(limits.work_done)

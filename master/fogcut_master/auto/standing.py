@@ -12,7 +12,7 @@ from fogcut_master.auto.table import Choice
 from fogcut_master.auto.tuning import Tuning
 
 EXACT_GAP = 2e-9
-_SLOW_WORK_S = 2e-8
+_WORK_S = 8e-9
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,8 +84,8 @@ class Standing:
 
     @property
     def work_left(self) -> float:
-        """About what one thread can surely do by the deadline."""
-        return max(0.0, self.aim.deadline_s - time.monotonic()) / _SLOW_WORK_S
+        """Roughly what one thread can do by the deadline."""
+        return max(0.0, self.aim.deadline_s - time.monotonic()) / _WORK_S
 
     def limits(self, work: float, pricing_steps: int = 0, pool_size: int = 0) -> Limits:
         with self._lock:

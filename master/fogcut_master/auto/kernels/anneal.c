@@ -81,10 +81,14 @@ void anneal(Worker *worker, const Instance *instance, const Vector *tolls, const
     open_hosts(hosting, tolls, toll);
     for (int k = 0; k < 1 << NOISE_BITS; k++) noise[k] = -log((k + 0.5) / (1 << NOISE_BITS));
     double rounds = ceil(greater(LEAST_ROUNDS, lesser(MOST_ROUNDS, (double)work / count / WORK_PER_TASK_AND_ROUND)));
+    double started_s = now_s();
     for (int round = 0; round < rounds && state.mover_count && !spend(worker, instance->node_count); round++) {
         double progress = round / rounds, temperature = toll * heat * pow(COOLING, progress);
-        for (int64_t end = worker->work + (int64_t)((double)work / rounds);
-             worker->work < end && !spend(worker, WORK_PER_MOVE);) {
+        /* Hurry if need be: a run that the deadline cut short would end hot and overloaded. */
+        double now = now_s(), speed = (double)(worker->work + 1000) / (now - started_s + 1e-5);
+        double affordable = 0.95 * speed * (worker->deadline_s - now) / (rounds - round);
+        int64_t end = worker->work + (int64_t)lesser((double)work / rounds, affordable);
+        while (worker->work < end && !spend(worker, WORK_PER_MOVE)) {
             try_move(&state, temperature * noise[random_bits(worker) >> (64 - NOISE_BITS)]);
             if (!hosting->overloaded && hosting->cost < best_cost - 1e-9 * toll)
                 best_cost = hosting->cost, COPY(plan, hosting->plan, count);

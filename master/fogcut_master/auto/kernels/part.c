@@ -1,6 +1,6 @@
 #include "part.h"
 
-enum { OUTSIDE = -1 };
+enum { OUTSIDE = -1, SEED_DRAWS = 8 };
 
 static int *all_outside(Worker *worker, int count) {
     return memset(TAKE(worker, int, count), OUTSIDE, sizeof(int) * (size_t)count);
@@ -49,6 +49,7 @@ static void add_node(Cutter *cutter, Part *part, int node, int most) {
     const Instance *whole = &cutter->search->instance;
     int index = part->instance.node_count++, group = cutter->node_group[node];
     cutter->part_node[node] = index;
+    cutter->search->re_solved[node]++;
     part->nodes[index] = node;
     part->groups[index] = group;
     Group *own = &part->instance.groups[index];
@@ -100,6 +101,17 @@ static void list_options(Cutter *cutter, Part *part) {
     instance_index(worker, instance);
 }
 
+/* Starting parts at random would leave some nodes out for long. */
+static int neglected_node(Cutter *cutter) {
+    const Search *search = cutter->search;
+    int best = random_below(cutter->worker, search->instance.node_count);
+    for (int draw = 1; draw < SEED_DRAWS; draw++) {
+        int node = random_below(cutter->worker, search->instance.node_count);
+        if (search->re_solved[node] < search->re_solved[best]) best = node;
+    }
+    return best;
+}
+
 Part cut_out(Cutter *cutter, int task_goal) {
     Worker *worker = cutter->worker;
     const Instance *whole = &cutter->search->instance;
@@ -107,7 +119,7 @@ Part cut_out(Cutter *cutter, int task_goal) {
     Part part = {.instance.groups = TAKE(worker, Group, MOST_NODES),
                  .tasks = TAKE(worker, int, task_goal + 2 * most + 2)};
     Instance *instance = &part.instance;
-    add_node(cutter, &part, random_below(worker, whole->node_count), most);
+    add_node(cutter, &part, neglected_node(cutter), most);
     for (int tries = 0; tries < 10 * task_goal && instance->task_count < task_goal && instance->node_count < MOST_NODES;
          tries++) {
         int a = random_below(worker, instance->node_count), b = random_below(worker, instance->node_count);
