@@ -1,4 +1,4 @@
-"""How long a large report takes to write, and how much of a resource's worth the moves alone find.
+"""How long a large report takes to write, and how much of a resource's worth the estimates find.
 
 python benchmarks/report.py
 """
@@ -6,7 +6,8 @@ python benchmarks/report.py
 import time
 
 import fogcut
-from fogcut.explain.nodes import explain_nodes, with_more
+from fogcut.explain.additions import with_more
+from fogcut.explain.nodes import explain_nodes
 from fogcut.explain.solving import Budget
 from fogcut.explain.standing import Standing
 from fogcut.generator import generate_problem
@@ -21,18 +22,20 @@ def large_report() -> None:
     print(f"5,000 tasks on 625 nodes: {size / 1e6:.1f} MB in {time.process_time() - started:.1f} s of processor time")
 
 
-def worth_of_moves() -> None:
+def worth_found() -> None:
     problem = generate_problem(200, 25, mixed=True, reach=4, roomy_cloud=True)
     plan = fogcut.solve(problem, time_limit_s=5)
-    moved_j = solved_j = 0.0
-    for index, explanation in enumerate(explain_nodes(Standing(problem, plan), Budget(0))):
+    estimates = {seconds: explain_nodes(Standing(problem, plan), Budget(seconds)) for seconds in (0, 2, 10)}
+    whole_j = 0.0
+    for index, explanation in enumerate(estimates[10]):
         best = explanation.additions[0]
         again = fogcut.solve(with_more(problem, index, best.resource, best.to), time_limit_s=1, start=plan)
-        moved_j += best.saved_j
-        solved_j += (plan.energy_j or 0.0) - (again.energy_j or 0.0)
-    print(f"200 tasks on 25 nodes: the moves find {moved_j / solved_j:.0%} of what solving again for 1 s finds")
+        whole_j += (plan.energy_j or 0.0) - (again.energy_j or 0.0)
+    for seconds, explanations in estimates.items():
+        share = sum(explanation.additions[0].saved_j for explanation in explanations) / whole_j
+        print(f"200 tasks on 25 nodes, {seconds} s of solving: {share:.0%} of what solving the whole again finds")
 
 
 if __name__ == "__main__":
     large_report()
-    worth_of_moves()
+    worth_found()

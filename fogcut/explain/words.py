@@ -2,8 +2,9 @@
 
 from collections import Counter
 
+from fogcut.explain.additions import Addition
 from fogcut.explain.bottleneck import Bottleneck, Deadline
-from fogcut.explain.nodes import Addition, NodeExplanation
+from fogcut.explain.nodes import NodeExplanation
 from fogcut.explain.standing import RESOURCE_NAMES, unit_of
 from fogcut.explain.task import Alternative, TaskExplanation
 from fogcut.report.figures import counted, figure, joules, percent

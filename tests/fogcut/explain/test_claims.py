@@ -9,11 +9,15 @@ import pytest
 
 import fogcut
 from fogcut.examples import demo_problem
-from fogcut.explain.nodes import explain_nodes, with_more
+from fogcut.explain.additions import with_more
+from fogcut.explain.moves import Moves
+from fogcut.explain.neighbourhood import neighbourhood
+from fogcut.explain.nodes import explain_nodes
 from fogcut.explain.solving import Budget, nearest_plan, smallest_deadline, smallest_stretch
 from fogcut.explain.standing import Standing
 from fogcut.explain.task import explain_task, out_of_reach
 from fogcut.explain.words import task_sentences
+from fogcut.generator import generate_problem
 from fogcut_model.options import Options, by_node, energy_of
 from fogcut_model.problem import Link, Problem
 from tests.support.problems import brute_force_energy, node, numpy_load, task, tiny_problem, valid_assignments
@@ -198,6 +202,40 @@ def test_gains_found_by_moves_hold_on_a_larger_network():
                 )
                 gains += 1
     assert gains >= 4
+
+
+def test_a_plan_for_a_neighbourhood_can_be_put_back():
+    problem = generate_problem(160, 20, mixed=True, reach=4, roomy_cloud=True)
+    standing = Standing(problem, fogcut.solve(problem, gap=0.05, time_limit_s=AMPLE_S))
+    moves, stayed_outside = Moves(standing, [each.capacity for each in problem.nodes]), 0
+    for centre in range(4):
+        small, start = neighbourhood(moves, centre)
+        more = ("cpu_ghz", 2 * problem.nodes[centre].cpu_ghz)
+        solved = fogcut.solve(with_more(small, 0, *more), gap=0.05, start=start, time_limit_s=AMPLE_S)
+        posed = {each.id for each in small.tasks if each.device_cpu_ghz > 1e9}
+        moved = {each.task: each for each in solved.placements if each.task not in posed or each.mode != "local"}
+        placements = tuple(moved.get(each.task, each) for each in standing.plan.placements)
+        whole = fogcut.Plan("feasible", "", placements, standing.plan.energy_j - start.energy_j + solved.energy_j)
+        assert len(small.nodes) < 20 and fogcut.verify(with_more(problem, centre, *more), whole) == []
+        stayed_outside += len(posed - moved.keys())
+    assert stayed_outside
+
+
+def test_gains_found_nearby_are_no_more_than_the_optimum_gains():
+    gains = 0
+    for standing in standings(range(25), admit=True):
+        problem, plan = standing.problem, replace(standing.plan, status="feasible")
+        for index, explanation in enumerate(explain_nodes(Standing(problem, plan), Budget(AMPLE_S))):
+            if best := explanation.best:
+                priority, energy_j = best_with_admission(with_more(problem, index, best.resource, best.to))
+                admitted = plan.rejected_priority - priority
+                assert not best.exact
+                assert (best.admitted_priority, best.saved_j) <= (
+                    admitted,
+                    0 if admitted else plan.energy_j - energy_j + 1e-9,
+                )
+                gains += 1
+    assert gains >= 10
 
 
 def test_capacity_that_a_site_had_lent_out_is_not_credited_to_a_resource():

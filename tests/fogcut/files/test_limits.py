@@ -64,7 +64,7 @@ def workbook_with(parts):
 def repeated_links(folder):
     strings = b"<sst><si><t>id</t></si><si><t>links</t></si><si><t>" + b"a," * 10**6 + b"</t></si></sst>"
     row = b'<row><c t="s"><v>%d</v></c><c t="s"><v>%d</v></c></row>'
-    parts = {"xl/sharedStrings.xml": [strings], SHEET: [b"<a>", row % (0, 1), row % (2, 2) * 10_000, b"</a>"]}
+    parts = {"xl/sharedStrings.xml": [strings], SHEET: [b"<a>", row % (0, 1), row % (0, 2) * 10_000, b"</a>"]}
     return workbook_with(lambda: parts)(folder)
 
 
