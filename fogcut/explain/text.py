@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from fogcut.explain.nodes import NodeExplanation
 from fogcut.explain.standing import RESOURCE_NAMES, unit_of
 from fogcut.explain.task import Alternative, TaskExplanation
-from fogcut.explain.words import alternative_detail, gain_phrase, node_advice, task_sentences
-from fogcut.report.figures import counted, figure, percent
+from fogcut.explain.words import alternative_detail, gain_phrase, load_figure, node_advice, task_sentences
+from fogcut.report.figures import counted, figure
 from fogcut.report.terminal import Column, Terminal
 from fogcut_model.faults import quoted
 from fogcut_model.plan import Plan
@@ -59,8 +59,8 @@ def nodes_table(explanations: Sequence[NodeExplanation], terminal: Terminal) -> 
         [
             each.node.id,
             str(each.tasks),
-            percent(round(each.load, 9)),
-            *(f"{part:.0%}" for part in each.load_by_resource),
+            load_figure(each.load),
+            *(f"{part:.0%}" if part < 1 else load_figure(part) for part in each.load_by_resource),
             node_advice(each),
         ]
         for each in shown
@@ -72,7 +72,7 @@ def nodes_table(explanations: Sequence[NodeExplanation], terminal: Terminal) -> 
 
 
 def node_text(explanation: NodeExplanation, terminal: Terminal) -> Iterator[str]:
-    load = percent(round(explanation.load, 9))
+    load = load_figure(explanation.load)
     yield terminal.styled(
         f"Node {quoted(explanation.node.id)}: {counted(explanation.tasks, 'task')}, load {load}", "bold"
     )

@@ -1,5 +1,6 @@
 """Explanations as sentences, the same for the terminal and the report."""
 
+import math
 from collections import Counter
 
 from fogcut.explain.additions import Addition
@@ -103,7 +104,7 @@ def alternative_detail(alternative: Alternative, explanation: TaskExplanation) -
         case "too slow":
             return f"{figure(alternative.least_delay_s, 4)} s at best, most in the {resource}"
         case "full":
-            load = "over 100%" if alternative.load is None else percent(alternative.load)
+            load = load_figure(math.inf if alternative.load is None else alternative.load)
             return f"load would be {load}, most in the {resource}"
         case "dearer":
             return f"by {joules(extra_j)}"
@@ -112,6 +113,11 @@ def alternative_detail(alternative: Alternative, explanation: TaskExplanation) -
         case "open":
             return "in time, with room"
     return "it cannot run on its device" if alternative.node is None else "no link"
+
+
+def load_figure(load: float) -> str:
+    """A baseline can put a task where it would never finish."""
+    return percent(round(load, 9)) if load < 100 else ">9999%"
 
 
 def gain_phrase(addition: Addition) -> str:

@@ -1,6 +1,6 @@
 """Coverage-guided fuzzing of the readers and the message decoder. Run by hand, after `pip install atheris`:
 
-    python tests/fuzz/fuzz.py TARGET CORPUS_FOLDER -max_total_time=120
+    python -m tests.fuzz.fuzz TARGET CORPUS_FOLDER -max_total_time=120
 
 The targets: table, number, yaml, json, sheet, zip, plan, message, message-fields. A reader may only refuse its input
 with its own error, in printable words, and what it accepts must survive being written and read again.
@@ -34,10 +34,11 @@ with atheris.instrument_imports(include=["fogcut", "fogcut_model", "fogcut_broke
     from fogcut_model.faults import InputError
     from fogcut_model.plan_document import plan_from_document
     from fogcut_model.problem_document import problem_from_document, problem_to_document, tasks_from_documents
+    from tests.support.tables import as_excel_saves_it
 
 TARGET, CORPUS = sys.argv[1], Path(sys.argv[2])
 SCRATCH = CORPUS.with_name(f"{CORPUS.name}-scratch")
-WORKBOOK = starter.as_workbook()
+WORKBOOK = as_excel_saves_it(starter.as_workbook())
 with zipfile.ZipFile(io.BytesIO(WORKBOOK)) as archive:
     PARTS = {name: archive.read(name) for name in archive.namelist() if "theme" not in name}
 STARTER = json.loads(starter.as_json())

@@ -3,6 +3,7 @@ const FIRST_NODES = 8;
 const loadOf = (node) => node.load[0] + node.load[1] + node.load[2];
 
 function percent(share) {
+  if (share >= 100) return ">9999%";
   const whole = Math.round(100 * share);
   return whole === 100 && share > 1 + 1e-6 ? ">100%" : `${whole}%`;
 }

@@ -1,6 +1,7 @@
 """Each limit, tried on the real command under a cap on memory and on processor time."""
 
 import json
+import os
 import subprocess
 import sys
 import zipfile
@@ -21,12 +22,14 @@ FIGURES = [
 SHEET = "xl/worksheets/sheet1.xml"
 
 
-def capped(command, folder, **options):
+def capped(command, folder):
     def cap():
         resource.setrlimit(resource.RLIMIT_DATA, (768 << 20,) * 2)
         resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
 
-    return subprocess.run(command, cwd=folder, preexec_fn=cap, capture_output=True, text=True, check=False, **options)
+    # numpy sets memory aside for each core.
+    env = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    return subprocess.run(command, cwd=folder, env=env, preexec_fn=cap, capture_output=True, text=True, check=False)
 
 
 def problem(suffix, text):
