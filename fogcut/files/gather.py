@@ -81,6 +81,8 @@ def add_document(
 ) -> None:
     if not isinstance(given, dict):
         raise InputError(f'must be an object with "tasks" and "nodes", not {quoted(given)}', source)
+    if "placements" in given and "tasks" not in given:
+        raise InputError("is a plan, where a problem is expected", source)
     if too_large := size_faults(given.get("tasks"), given.get("nodes"), links_to_come=True):
         raise InputError(too_large, source)
     draft.origins[()] = spot_of = functools.partial(spot_in_document, source, given)

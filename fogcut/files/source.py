@@ -30,6 +30,8 @@ def source_name(path: str) -> str:
 
 def read_bytes(path: str) -> bytes:
     source = source_name(path)
+    if not path:
+        raise InputError("a file's name is empty")
     try:
         if path != STANDARD_INPUT:
             with Path(path).open("rb") as file:

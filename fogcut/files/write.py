@@ -10,6 +10,8 @@ from fogcut_model.faults import InputError
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Raise InputError now for an output that could not be written later."""
+    if not os.fspath(path):
+        raise InputError("an output file's name is empty")
     target = Path(os.path.realpath(path))
     if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
         raise InputError("is a folder; name a file in it", os.fspath(path))

@@ -82,6 +82,7 @@ def test_every_fault_in_json_is_named_at_once(files):
         (".json", '{"tasks": [],\n "nodes": [],}', "line 2, column 14: not valid JSON: a comma with nothing after it"),
         (".json", '{"tasks": [', "the file ends too soon"),
         (".json", "[]", 'must be an object with "tasks" and "nodes", not a list'),
+        (".json", '{"status": "optimal", "placements": []}', "is a plan, where a problem is expected"),
         (".json", " \n", "is empty"),
         (".json", '{"tasks": []}', 'missing field "nodes"'),
         (".json", '{"version": 2, "jobs": []}', "upgrade fogcut"),
