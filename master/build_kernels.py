@@ -55,7 +55,7 @@ def build(target: Path) -> None:
 
 class KernelHook(BuildHookInterface):
     def dependencies(self) -> list[str]:
-        return [] if system_compiler() else ["ziglang>=0.13"]
+        return [] if system_compiler() else ["ziglang>=0.17"]
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         build(PACKAGE / LIBRARY)
