@@ -1,5 +1,6 @@
 """Raises the bound: by prices, then by regions, and for a small instance by searching it whole."""
 
+import math
 from collections.abc import Callable
 
 from fogcut_master.auto.improving import improve
@@ -11,8 +12,9 @@ _MOST_TASKS_TO_POOL, _MOST_GROUPS_TO_POOL = 120, 12
 _WORK_PER_PATTERN = 500
 _LEAST_POOL_SIZE = 5000
 _FIRST_REGION_TASKS = 24
-_HEAD_START_PER_TASK = 150_000
-"""At first, work lowers the cost faster than it raises the bound."""
+_HEAD_START_PER_TASK = 100_000
+_GOOD_GAIN = 0.08
+"""While a turn at the plan closes this share of the gap, regions would do no better."""
 
 
 def bound(standing: Standing, prices: Prices) -> Steps:
@@ -80,12 +82,19 @@ def _by_regions(standing: Standing, prices: Prices, improving: Steps) -> Steps:
     task_goal, rounds, region_work = float(min(_FIRST_REGION_TASKS, task_count / 3)), 8, 30 * tuning.first_work
     owed = 0 if task_count <= tuning.most_tasks_to_prove else _HEAD_START_PER_TASK * task_count
     while True:
-        while owed > 0:
-            yield (work := next(improving))
-            owed -= work + 1
+        yield from _while_it_pays(standing, improving, owed)
         limits = standing.limits(1e18, tuning.proving_pricing_steps, min(4 * _LEAST_POOL_SIZE, tuning.pool_size))
         ended = standing.search.bound_by_regions(limits, prices.best, int(task_goal), rounds, region_work)
         yield limits.work_done
         owed = limits.work_done // 4
         task_goal = min(task_goal * (1.3 if ended > 0.85 else 1), task_count / 3)
         rounds, region_work = min(rounds + 6, 40), min(2 * region_work, 10**10)
+
+
+def _while_it_pays(standing: Standing, improving: Steps, turn_work: int) -> Steps:
+    cost = math.inf
+    while turn_work and cost - standing.search.cost > _GOOD_GAIN * (standing.search.cost - standing.bound):
+        cost, spent = standing.search.cost, 0
+        while spent < turn_work:
+            yield (work := next(improving))
+            spent += work + 1

@@ -65,7 +65,7 @@ class Instance:
             options = np.flatnonzero(self.option_row == choice.row[self.tasks][self.option_task])
             tasks, groups = self.option_task[options], self.option_group[options]
             places[tasks, 0] = options
-            places[tasks, 1] = self._first_nodes()[groups] + choice.twin[self.tasks[tasks]] % self.copies[groups]
+            places[tasks, 1] = self._first_nodes()[groups] + choice.twin[self.tasks[tasks]]
         return places
 
     def _first_nodes(self) -> Indexes:
@@ -118,7 +118,7 @@ def reduce(table: Table, objective: Objective) -> Instance:
         options.root,
         options.row,
         fallback_cost / unit,
-        np.minimum(copies[groups], len(tasks)),
+        copies[groups],
         fallback_row,
         float(least.sum()),
         unit,

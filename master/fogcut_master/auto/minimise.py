@@ -19,7 +19,7 @@ Listener = Callable[[Standing], None]
 """Called on the calling thread: with the first plan, and then every few milliseconds."""
 
 _POLL_S = 0.01
-_MOST_OPTIONS_INLINE = 1500
+_MOST_OPTIONS_INLINE = 400
 """A call on the calling thread cannot be interrupted, so it must be short."""
 
 
@@ -42,15 +42,15 @@ class Minimiser:
         """Returns at once, with no choice, if neither a start nor a greedy plan places every task."""
         if math.isinf(instance.offset):
             return Result(None, math.inf, math.inf, is_settled=True)
-        with Search(instance) as search:
-            standing = Standing(search, aim, self.tuning, self.seed)
-            # Of equal plans the last is kept, so an earlier plan is not changed for nothing.
-            for start in (None, *starts):
-                search.mend(standing.limits(math.inf), instance.to_places(start))
-            if math.isinf(search.cost):
-                return Result(None, math.inf, standing.bound_value, is_settled=False)
-            self._improve(standing, lambda: listener(standing))
-            return Result(standing.choice, standing.value, standing.bound_value, standing.is_settled)
+        search = Search(instance)
+        standing = Standing(search, aim, self.tuning, self.seed)
+        # Of equal plans the last is kept, so an earlier plan is not changed for nothing.
+        for start in (None, *starts):
+            search.mend(standing.limits(math.inf), instance.to_places(start))
+        if math.isinf(search.cost):
+            return Result(None, math.inf, standing.bound_value, is_settled=False)
+        self._improve(standing, lambda: listener(standing))
+        return Result(standing.choice, standing.value, standing.bound_value, standing.is_settled)
 
     def _improve(self, standing: Standing, report: Callable[[], None]) -> None:
         report()

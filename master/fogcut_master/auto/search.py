@@ -1,7 +1,6 @@
 """One instance inside the kernels, with the best plan known for it. Any thread may call any method."""
 
-from types import TracebackType
-from typing import Self
+import weakref
 
 import numpy as np
 
@@ -26,12 +25,8 @@ class Search:
         self._handle = self._kernels.search_open(*counts, *(array.ctypes.data for array in arrays))
         if not self._handle:
             raise MemoryError
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
-        self._kernels.search_close(self._handle)
+        # Freed with the last reference and no sooner, as a thread may still be in a call after a second Ctrl-C.
+        weakref.finalize(self, self._kernels.search_close, self._handle).atexit = False
 
     def stop(self) -> None:
         """End the calls under way, and all later ones, within a fraction of a millisecond."""

@@ -2,6 +2,7 @@
 
 import math
 import random
+from dataclasses import replace
 
 import pytest
 
@@ -75,6 +76,17 @@ def test_searches_cut_short_claim_nothing_false(seed):
     assert not any(could_be_added(problem, plan))
     assert plan.rejected_priority_bound <= optima.least_rejected * ROUNDING
     assert plan.lower_bound_j <= optima.least_energy(plan.rejected_priority) * ROUNDING
+
+
+@pytest.mark.parametrize("seed", range(500, 540))
+def test_energies_far_apart_in_one_problem(seed):
+    rng, problem = random.Random(seed), crowded_problem(seed, 8)
+    tasks = [replace(t, device_cpu_ghz=99, device_j_per_gigacycle=10 ** rng.uniform(-12, 12)) for t in problem.tasks]
+    nodes = [replace(n, tx_j_per_mbit=10 ** rng.uniform(-15, 3), rx_j_per_mbit=0) for n in problem.nodes]
+    problem = replace(problem, tasks=tuple(tasks), nodes=tuple(nodes))
+    plan, least_j = plan_with(problem), Optima(problem).least_energy()
+    assert (plan.status, plan.energy_j) == ("optimal", pytest.approx(least_j, rel=3e-9, abs=0))
+    assert plan.lower_bound_j <= least_j * ROUNDING
 
 
 @pytest.mark.parametrize("seed", range(400, 430))

@@ -57,43 +57,43 @@ def case(request):
 
 def test_every_kernel_is_sound_when_cut_short(case):
     for _ in range(4):
-        with Search(case.instance) as search:
-            bound, tolls, prices = search.find_tolls(case.starved(), case.rng.choice([0, 3, 15]))
-            case.check(search, bound)
-            prices = case.rng.choice([prices, case.any_prices()])
-            case.check(search, search.prove(case.starved(), prices, search.cost - case.gain, case.gain))
-        with Search(case.instance) as search:
-            case.check(search, search.prove_pooled(case.starved(), tolls, search.cost - case.gain, case.gain))
-        with Search(case.instance) as search:
-            search.bound_by_regions(case.starved(), prices, case.rng.choice([1, 4]), 4, case.rng.choice([50, 10**5]))
-            case.check(search, search.bound)
-            search.re_solve_parts(case.starved(), prices, case.gain, Reach(4, case.rng.choice([50, 10**5])))
-            case.check(search, 0)
-            search.anneal(case.starved(), tolls, prices, 0.05)
-            case.check(search, search.refine_prices(case.starved(), prices, 30, 0.3, 0.01)[0])
+        search = Search(case.instance)
+        bound, tolls, prices = search.find_tolls(case.starved(), case.rng.choice([0, 3, 15]))
+        case.check(search, bound)
+        prices = case.rng.choice([prices, case.any_prices()])
+        case.check(search, search.prove(case.starved(), prices, search.cost - case.gain, case.gain))
+        search = Search(case.instance)
+        case.check(search, search.prove_pooled(case.starved(), tolls, search.cost - case.gain, case.gain))
+        search = Search(case.instance)
+        search.bound_by_regions(case.starved(), prices, case.rng.choice([1, 4]), 4, case.rng.choice([50, 10**5]))
+        case.check(search, search.bound)
+        search.re_solve_parts(case.starved(), prices, case.gain, Reach(4, case.rng.choice([50, 10**5])))
+        case.check(search, 0)
+        search.anneal(case.starved(), tolls, prices, 0.05)
+        case.check(search, search.refine_prices(case.starved(), prices, 30, 0.3, 0.01)[0])
 
 
 @pytest.mark.parametrize("pool_size", [1, 40, 10**4])
 @pytest.mark.parametrize("route", ["prove", "prove_pooled"])
 def test_a_whole_search_finds_and_proves_the_optimum(case, route, pool_size):
     """From any prices or tolls. A pool of 1 leaves all the work to branching on options."""
-    with Search(case.instance) as search:
-        _, tolls, prices = search.find_tolls(Limits(60, PLENTY), 15)
-        guide = case.rng.choice([prices, case.any_prices()] if route == "prove" else [tolls, case.any_tolls()])
-        limits = Limits(200, PLENTY, 0, case.rng.choice([3, PLENTY]), pool_size)
-        bound = getattr(search, route)(limits, guide, search.cost - case.gain, case.gain)
-        case.check(search, bound)
-        assert case.instance.value_of(bound) == pytest.approx(case.optimum, rel=3e-9, abs=0)
+    search = Search(case.instance)
+    _, tolls, prices = search.find_tolls(Limits(60, PLENTY), 15)
+    guide = case.rng.choice([prices, case.any_prices()] if route == "prove" else [tolls, case.any_tolls()])
+    limits = Limits(200, PLENTY, 0, case.rng.choice([3, PLENTY]), pool_size)
+    bound = getattr(search, route)(limits, guide, search.cost - case.gain, case.gain)
+    case.check(search, bound)
+    assert case.instance.value_of(bound) == pytest.approx(case.optimum, rel=3e-9, abs=0)
 
 
 def test_one_region_for_all_closes_the_gap():
     tightened = 0
     for case in map(Case, range(1000, 1010)):
-        with Search(case.instance) as search:
-            prices = search.find_tolls(Limits(60, PLENTY), 15)[2]
-            by_patterns, prices = search.refine_prices(Limits(60, PLENTY, 0, PLENTY), prices, 200, 0.3, 0.001)
-            search.bound_by_regions(Limits(60, PLENTY, 0, PLENTY, 10**4), prices, 100, 1, PLENTY)
-            case.check(search, search.bound)
-            assert case.instance.value_of(search.bound) == pytest.approx(case.optimum, rel=1e-5)
-            tightened += case.instance.value_of(by_patterns) < 0.999 * case.optimum
+        search = Search(case.instance)
+        prices = search.find_tolls(Limits(60, PLENTY), 15)[2]
+        by_patterns, prices = search.refine_prices(Limits(60, PLENTY, 0, PLENTY), prices, 200, 0.3, 0.001)
+        search.bound_by_regions(Limits(60, PLENTY, 0, PLENTY, 10**4), prices, 100, 1, PLENTY)
+        case.check(search, search.bound)
+        assert case.instance.value_of(search.bound) == pytest.approx(case.optimum, rel=1e-5)
+        tightened += case.instance.value_of(by_patterns) < 0.999 * case.optimum
     assert tightened

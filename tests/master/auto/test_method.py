@@ -110,6 +110,14 @@ def test_a_start_is_kept_unless_it_can_be_beaten():
     assert places(plan_with(problem, time_limit_s=1e-9, start=good)) == places(good)
 
 
+def test_an_optimal_start_stays_where_it_is():
+    problem = replace(generate_problem(0, 9), tasks=(*uploads(0.6, 0.6), task("may-be-relayed", 1, 0.1, 2, 9)))
+    first = plan_with(problem)
+    moved = [replace(each, mode="fog", node=f"fog-{9 - index}") for index, each in enumerate(first.placements)]
+    start = replace(first, placements=tuple(moved))
+    assert places(plan_with(problem, start=start)) == places(start)
+
+
 def test_a_start_that_no_longer_fits_is_mended():
     problem = large()
     good = plan_with(problem, gap=0.015)

@@ -7,7 +7,7 @@
 #include "greedy.h"
 #include "kin.h"
 
-enum { MOST_DEPTH = 1000, MOST_STACKED_OPTIONS = 4000000, BRANCH_ROUNDS = 50 };
+enum { MOST_DEPTH = 1000, BRANCH_ROUNDS = 50 };
 /* A good plan's nodes share the slack, and seldom does one take more than this many even shares. */
 static const double LIKELIEST_SLACK_IN_NODES = 4;
 
@@ -66,8 +66,8 @@ static bool explore(Worker *worker, Branch *branch, Effort effort, Goal *goal) {
     heed_rival(goal);
     Relaxed relaxed = relax(worker, branch, effort, branch->depth > 1 ? BRANCH_ROUNDS : effort.first_rounds, goal);
     if (relaxed.bound > goal->cutoff) return true;
-    if (is_spent(worker) || branch->depth == MOST_DEPTH) return false;
-    if ((int64_t)branch->depth * branch->instance.option_count > MOST_STACKED_OPTIONS) return false;
+    if (is_spent(worker) || is_short_of_memory(worker) || branch->depth == MOST_DEPTH || !isfinite(relaxed.bound))
+        return false;
     double slack = goal->cutoff - relaxed.bound;
     branch->failed_slack *= 1.1;
     if (slack < 0.7 * branch->failed_slack && !is_mostly_kin(worker, &branch->instance)) {

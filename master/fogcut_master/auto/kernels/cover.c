@@ -126,7 +126,7 @@ static bool explore(Worker *worker, const Instance *instance, Pool *pool, double
     double total_weight, *taken = TAKE(worker, double, count);
     Ascent ascent = {scan_pool, &cover, count, pool->fallback, &goal->cutoff};
     if (ascend(worker, &ascent, depth ? BRANCH_ROUNDS : ROOT_ROUNDS, prices, &total_weight) > goal->cutoff) return true;
-    if (is_spent(worker) || depth == MOST_DEPTH) return false;
+    if (is_spent(worker) || is_short_of_memory(worker) || depth == MOST_DEPTH) return false;
     double bound = scan_pool(&cover, prices, 0, taken).bound;
     if (bound > goal->cutoff) return true;
     drop_dear(&cover, goal->cutoff - bound);
@@ -142,7 +142,8 @@ static bool explore(Worker *worker, const Instance *instance, Pool *pool, double
         worker->top = mark;
         if (bound > goal->cutoff) return true;
     }
-    Pool second = copy_pool(worker, pool);
+    /* Nothing needs this pool again, so it is copied only to make room for a shelf. */
+    Pool second = narrowing.is_split ? copy_pool(worker, pool) : *pool;
     impose(worker, &second, narrowing, !narrowing.is_likely);
     return explore(worker, instance, &second, prices, goal, depth + 1);
 }

@@ -89,11 +89,15 @@ void mend(Worker *worker, const Instance *instance, const Vector *tolls, Place *
     /* One quick pass is made however late it is: the caller needs a plan. */
     for (int k = 0; k < instance->task_count; k++)
         if (plan[order[k].index].option == FALLBACK) move_down(&packing, order[k].index, tolls, false);
+    Place *placed = TAKE_COPY(worker, Place, plan, instance->task_count);
     bool has_moved = true;
     for (int sweep = 0; sweep < MOST_SWEEPS && has_moved; sweep++) {
         has_moved = false;
         for (int k = 0; k < instance->task_count && !is_spent(worker); k++)
             has_moved |= move_down(&packing, order[k].index, NULL, true);
     }
+    /* Moves that only made room, which nothing took, would disturb an earlier plan for no gain. */
+    if (plan_cost(instance, plan) >= plan_cost(instance, placed) && isfinite(plan_cost(instance, placed)))
+        COPY(plan, placed, instance->task_count);
     worker->top = mark;
 }

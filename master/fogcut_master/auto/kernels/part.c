@@ -1,6 +1,6 @@
 #include "part.h"
 
-enum { OUTSIDE = -1, SEED_DRAWS = 8 };
+enum { OUTSIDE = -1, SEED_DRAWS = 8, HUB_FACTOR = 5, MOST_HUBS = 3 };
 
 static int *all_outside(Worker *worker, int count) {
     return memset(TAKE(worker, int, count), OUTSIDE, sizeof(int) * (size_t)count);
@@ -43,42 +43,79 @@ static void add_task(Cutter *cutter, Part *part, int task) {
     part->tasks[part->instance.task_count++] = task;
 }
 
-/* Add a node, with up to `most` of its tasks and up to `most` of the waiting tasks that gain most from it. */
-static void add_node(Cutter *cutter, Part *part, int node, int most) {
+/* A node that far more tasks reach than reach most, such as a cloud. It joins parts, but makes no neighbours. */
+static bool is_hub(const Cutter *cutter, int node) {
+    const Instance *whole = &cutter->search->instance;
+    int group = cutter->node_group[node];
+    return whole->group_start[group + 1] - whole->group_start[group] >
+           HUB_FACTOR * (whole->option_count / whole->group_count);
+}
+
+static bool reaches_part(const Cutter *cutter, int task, int other_than) {
+    const Instance *whole = &cutter->search->instance;
+    EACH_TASK_OPTION(o, whole, task) {
+        int node = whole->groups[whole->options[o].group].first_node;
+        if (node != other_than && cutter->part_node[node] != OUTSIDE && !is_hub(cutter, node)) return true;
+    }
+    return false;
+}
+
+/* Free up to `most` of the node's tasks; the rest stay as its fixed load. Returns how many it has. */
+static int add_hosted(Cutter *cutter, Part *part, int node, int most) {
     Worker *worker = cutter->worker;
+    const Instance *whole = &cutter->search->instance;
+    int group = cutter->node_group[node], count = 0;
+    Gram *held = &part->instance.groups[cutter->part_node[node]].held;
+    Mark mark = worker->top;
+    const Option **hosted = TAKE(worker, const Option *, whole->group_start[group + 1] - whole->group_start[group]);
+    EACH_GROUP_OPTION(o, whole, group) {
+        const Option *option = &whole->options[o];
+        Place place = cutter->search->plan[option->task];
+        if (place.option != o || place.node != node) continue;
+        bool is_near = !is_hub(cutter, node) || reaches_part(cutter, option->task, node) || !random_below(worker, 16);
+        if (is_near) hosted[count++] = option;
+        else *held = gram_plus(*held, option->root, 1);
+    }
+    for (int left = count; left > 0; left--) {
+        if (random_below(worker, left) < most) add_task(cutter, part, hosted[left - 1]->task), most--;
+        else *held = gram_plus(*held, hosted[left - 1]->root, 1);
+    }
+    worker->top = mark;
+    return count;
+}
+
+/* Add tasks that are at their fallbacks and reach the group, favouring those that the prices put on a node. */
+static void add_waiting(Cutter *cutter, Part *part, int group, int wanted) {
+    Worker *worker = cutter->worker;
+    const Instance *whole = &cutter->search->instance;
+    Mark mark = worker->top;
+    int *waiting = TAKE(worker, int, whole->group_start[group + 1] - whole->group_start[group]), count = 0;
+    EACH_GROUP_OPTION(o, whole, group) {
+        int task = whole->options[o].task;
+        if (cutter->search->plan[task].option == FALLBACK && cutter->part_task[task] == OUTSIDE)
+            waiting[count++] = task;
+    }
+    for (; wanted > 0 && count > 0; wanted--) {
+        int *a = &waiting[random_below(worker, count)], *b = &waiting[random_below(worker, count)];
+        int *pick = whole->fallback[*a] - cutter->prices[*a] > whole->fallback[*b] - cutter->prices[*b] ? a : b;
+        if (cutter->part_task[*pick] == OUTSIDE) add_task(cutter, part, *pick);
+        *pick = waiting[--count];
+    }
+    worker->top = mark;
+}
+
+/* Adds at most twice `most` tasks, and two more. */
+static void add_node(Cutter *cutter, Part *part, int node, int most) {
     const Instance *whole = &cutter->search->instance;
     int index = part->instance.node_count++, group = cutter->node_group[node];
     cutter->part_node[node] = index;
     cutter->search->re_solved[node]++;
     part->nodes[index] = node;
     part->groups[index] = group;
-    Group *own = &part->instance.groups[index];
-    *own = (Group){index, 1, index, .direction = whole->groups[group].direction};
-    Mark mark = worker->top;
-    int size = whole->group_start[group + 1] - whole->group_start[group], hosted_count = 0, waiting_count = 0;
-    const Option **hosted = TAKE(worker, const Option *, size), **waiting = TAKE(worker, const Option *, size);
-    EACH_GROUP_OPTION(o, whole, group) {
-        const Option *option = &whole->options[o];
-        Place place = cutter->search->plan[option->task];
-        if (place.node == node && place.option == o) hosted[hosted_count++] = option;
-        if (place.option == FALLBACK && cutter->part_task[option->task] == OUTSIDE) waiting[waiting_count++] = option;
-    }
-    for (int left = hosted_count, wanted = most; left > 0; left--) {
-        const Option *option = hosted[left - 1];
-        if (random_below(worker, left) < wanted) add_task(cutter, part, option->task), wanted--;
-        else own->held = gram_plus(own->held, option->root, 1);
-    }
-    int wanted = hosted_count < most ? hosted_count + 2 : most;
-    for (; wanted > 0 && waiting_count > 0; wanted--) {
-        int a = random_below(worker, waiting_count), b = random_below(worker, waiting_count);
-        int task_a = waiting[a]->task, task_b = waiting[b]->task;
-        int pick =
-            whole->fallback[task_a] - cutter->prices[task_a] > whole->fallback[task_b] - cutter->prices[task_b] ? a : b;
-        if (cutter->part_task[waiting[pick]->task] == OUTSIDE) add_task(cutter, part, waiting[pick]->task);
-        waiting[pick] = waiting[--waiting_count];
-    }
-    worker->top = mark;
-    worker->work += size;
+    part->instance.groups[index] = (Group){index, 1, index, .direction = whole->groups[group].direction};
+    int hosted = add_hosted(cutter, part, node, most);
+    add_waiting(cutter, part, group, is_hub(cutter, node) ? 2 : hosted < most ? hosted + 2 : most);
+    cutter->worker->work += whole->group_start[group + 1] - whole->group_start[group];
 }
 
 static void list_options(Cutter *cutter, Part *part) {
@@ -112,20 +149,35 @@ static int neglected_node(Cutter *cutter) {
     return best;
 }
 
+/* Hubs come last, when it is known which of their tasks are near. */
+static void gather_nodes(Cutter *cutter, Part *part, int task_goal, int most) {
+    const Instance *instance = &part->instance;
+    int hubs[MOST_HUBS], hub_count = 0;
+    add_node(cutter, part, neglected_node(cutter), most);
+    for (int tries = 0;
+         tries < 10 * task_goal && instance->task_count < task_goal && instance->node_count < MOST_NODES - MOST_HUBS;
+         tries++) {
+        /* The earlier of two draws, which keeps the part compact. */
+        int a = random_below(cutter->worker, instance->node_count),
+            b = random_below(cutter->worker, instance->node_count);
+        int node = random_neighbour(cutter, part->nodes[b < a ? b : a]);
+        bool is_known = cutter->part_node[node] != OUTSIDE;
+        for (int k = 0; k < hub_count; k++) is_known |= hubs[k] == node;
+        if (is_known) continue;
+        if (!is_hub(cutter, node)) add_node(cutter, part, node, most);
+        else if (hub_count < MOST_HUBS) hubs[hub_count++] = node;
+    }
+    for (int k = 0; k < hub_count; k++) add_node(cutter, part, hubs[k], most);
+}
+
 Part cut_out(Cutter *cutter, int task_goal) {
     Worker *worker = cutter->worker;
     const Instance *whole = &cutter->search->instance;
     int most = task_goal / 5 + 6;
     Part part = {.instance.groups = TAKE(worker, Group, MOST_NODES),
-                 .tasks = TAKE(worker, int, task_goal + 2 * most + 2)};
+                 .tasks = TAKE(worker, int, task_goal + (1 + MOST_HUBS) * (2 * most + 2))};
     Instance *instance = &part.instance;
-    add_node(cutter, &part, neglected_node(cutter), most);
-    for (int tries = 0; tries < 10 * task_goal && instance->task_count < task_goal && instance->node_count < MOST_NODES;
-         tries++) {
-        int a = random_below(worker, instance->node_count), b = random_below(worker, instance->node_count);
-        int node = random_neighbour(cutter, part.nodes[b < a ? b : a]);
-        if (cutter->part_node[node] == OUTSIDE) add_node(cutter, &part, node, most);
-    }
+    gather_nodes(cutter, &part, task_goal, most);
     instance->group_count = instance->node_count;
     instance->fallback = TAKE(worker, double, instance->task_count);
     part.before = TAKE(worker, Place, instance->task_count);

@@ -160,7 +160,7 @@ bool search_pooled(Worker *worker, const Instance *instance, const Vector *tolls
         for (int g = 0; g < groups; g++)
             sharing.fill[position * groups + g] =
                 sharing.fill[(position + 1) * groups + g] + weights[sharing.order[position].index * groups + g];
-    bool is_complete = share_out(&sharing, 0, 0);
+    bool is_complete = isfinite(sharing.bound) && share_out(&sharing, 0, 0);
     worker->top = mark;
     return is_complete;
 }

@@ -4,11 +4,11 @@
 #include <stdlib.h>
 #include <time.h>
 
-enum { FIRST_BLOCK_BYTES = 1 << 16, WORK_BETWEEN_LOOKS = 10000, SHORT_LIST = 96 };
+enum { FIRST_BLOCK_BYTES = 1 << 16, MOST_SEARCH_BYTES = 1 << 28, WORK_BETWEEN_LOOKS = 10000, SHORT_LIST = 96 };
 
 struct Block {
     Block *next;
-    size_t size;
+    size_t size, size_before;
     _Alignas(16) char bytes[];
 };
 
@@ -37,11 +37,16 @@ void *take_bytes(Worker *worker, size_t bytes) {
             }
             (*link)->next = NULL;
             (*link)->size = size;
+            (*link)->size_before = top->block ? top->block->size_before + top->block->size : 0;
         }
         *top = (Mark){*link, 0};
     }
     top->used += bytes;
     return top->block->bytes + top->used - bytes;
+}
+
+bool is_short_of_memory(const Worker *worker) {
+    return worker->top.block && worker->top.block->size_before + worker->top.used > MOST_SEARCH_BYTES;
 }
 
 void worker_release(Worker *worker) {

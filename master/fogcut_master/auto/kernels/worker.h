@@ -37,6 +37,9 @@ void *take_bytes(Worker *worker, size_t bytes);
 #define TAKE_COPY(worker, type, source, count) ((type *)COPY(TAKE(worker, type, count), source, count))
 #define COPY(target, source, count) memcpy(target, source, sizeof(*(source)) * (size_t)(count))
 
+/* Whether a search should give up rather than go deeper. */
+bool is_short_of_memory(const Worker *worker);
+
 /* Count work done, and say whether the kernel must now give up. */
 static inline bool spend(Worker *worker, int64_t work) {
     worker->work += work;
