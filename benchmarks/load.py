@@ -33,6 +33,10 @@ def scrape(port: int) -> dict[str, float]:
     return {name: float(value) for name, value in pairs}
 
 
+def mean(grew: dict[str, float], histogram: str) -> float:
+    return grew[f"fogcut_{histogram}_sum"] / max(1, grew[f"fogcut_{histogram}_count"])
+
+
 async def measure(arguments: argparse.Namespace, state_dir: str) -> None:
     problem = fogcut.generate_problem(5000, arguments.nodes, 1, mixed=True, reach=4, roomy_cloud=True)
     port, latencies_s, outcomes = free_port(), [], Counter[str]()
@@ -55,7 +59,7 @@ async def measure(arguments: argparse.Namespace, state_dir: str) -> None:
         devices = [(site.access, f"device-{number}") for number in range(arguments.devices)]
         traffic = asyncio.create_task(run_traffic(devices, problem.tasks, arguments.rate, 1, stop, note))
         before, before_at = await asyncio.to_thread(scrape, port), clock.now()
-        print("    at   master MiB   journal MiB   master cores   epochs/s   tasks a plan")
+        print("    at   master MiB   journal MiB   master cores   epochs/s   tasks a plan   ms: plan  search  commit")
         for tenth in range(1, 11):
             await asyncio.sleep(begins_at + arguments.seconds * tenth / 10 - clock.now())
             now, now_at = await asyncio.to_thread(scrape, port), clock.now()
@@ -65,7 +69,8 @@ async def measure(arguments: argparse.Namespace, state_dir: str) -> None:
                 f" {now['fogcut_journal_bytes'] / 2**20:13.1f}"
                 f" {grew['process_cpu_seconds_total'] / (now_at - before_at):14.2f}"
                 f" {grew['fogcut_plan_seconds_count'] / (now_at - before_at):10.1f}"
-                f" {grew['fogcut_plan_tasks_sum'] / max(1, grew['fogcut_plan_tasks_count']):14.1f}",
+                f" {mean(grew, 'plan_tasks'):14.1f} {mean(grew, 'plan_seconds') * 1e3:10.0f}"
+                f" {mean(grew, 'mp0_seconds') * 1e3:7.0f} {mean(grew, 'commit_seconds') * 1e3:7.0f}",
                 flush=True,
             )
             before, before_at = now, now_at

@@ -133,7 +133,8 @@ class Ledger:
 
     def _write(self, added: Sequence[Grant], now: float) -> None:
         rows = [(g.id, *g.rates, g.device, g.task, g.mode, g.lasts_s, g.ends_at) for g in added]
-        with self._store.transaction() as database:
+        # A grant that a power cut brings back only wastes room until its deadline, so ending one needs no flush.
+        with self._store.transaction(flush=bool(added)) as database:
             database.executemany("DELETE FROM grants WHERE id = ?", [(grant_id,) for grant_id in self._ended])
             database.executemany("INSERT INTO grants VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
         self._ended.clear()

@@ -40,11 +40,19 @@ class Store:
             raise
 
     @contextmanager
-    def transaction(self) -> Iterator[sqlite3.Connection]:
-        """Everything inside is on the disk when this ends, or none of it is."""
-        with self._explaining(), self._db:
-            self._db.execute("BEGIN IMMEDIATE")
-            yield self._db
+    def transaction(self, *, flush: bool = True) -> Iterator[sqlite3.Connection]:
+        """Everything inside is on the disk when this ends, or none of it is.
+
+        Without `flush` it survives a crash of the process, but a power cut may undo it.
+        """
+        with self._explaining():
+            self._db.execute(f"PRAGMA synchronous={'FULL' if flush else 'NORMAL'}")
+            try:
+                with self._db:
+                    self._db.execute("BEGIN IMMEDIATE")
+                    yield self._db
+            finally:
+                self._db.execute("PRAGMA synchronous=FULL")
 
     def rows(self, query: str, *parameters: object) -> list[Any]:
         with self._explaining():

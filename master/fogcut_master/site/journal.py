@@ -104,7 +104,7 @@ class Journal:
         return self.store.rows("SELECT id, node FROM grants WHERE state = 'ending'")
 
     def prune(self, released: Iterable[str], now: float) -> None:
-        with self.store.transaction() as database:
+        with self.store.transaction(flush=False) as database:
             database.executemany("DELETE FROM grants WHERE id = ?", [(grant_id,) for grant_id in released])
             database.execute("DELETE FROM grants WHERE ends_at < ?", (now - _AGENT_LAG_S,))
             database.execute("DELETE FROM requests WHERE keep_until < ?", (now,))
