@@ -66,7 +66,7 @@ def _tally(outcomes: Iterable[bool | None], noun: str, figures: str = "") -> tup
     tested = [outcome for outcome in outcomes if outcome is not None]
     if not tested:
         return "not tested", "no such case came up"
-    verdict: Verdict = "held" if all(tested) else "partly" if any(tested) else "did not hold"
+    verdict: Verdict = "held" if all(tested) else "partly" if fmean(tested) >= 0.5 else "did not hold"
     return verdict, f"{figures}{figures and '; '}in {sum(tested)} of {len(tested)} {noun}"
 
 
@@ -165,9 +165,14 @@ def _energy_saved(baseline: str, results: Results) -> tuple[Verdict, str]:
 
 
 def _time_saved(rival: str, claimed: float, results: Results) -> tuple[Verdict, str]:
-    saved = 1 - results.mean("ffbd-f", "cpu_ms") / (results.mean(rival, "cpu_ms") or math.inf)
-    stopped = sum(case.trials[method].unfinished for case in results.cases for method in ("ffbd-f", rival))
-    caveat = f", with {counted(stopped, 'run')} cut short" if stopped else ""
+    """A run that the limit stopped has no time to compare, so its problem is left out."""
+    pairs = [(case.trials["ffbd-f"], case.trials[rival]) for case in results.cases]
+    finished = [(fast.cpu_ms, other.cpu_ms) for fast, other in pairs if not (fast.unfinished or other.unfinished)]
+    fast_ms, other_ms = (sum(times[side] for times in finished) for side in (0, 1))
+    if not other_ms:
+        return "not tested", "no problem was finished by both"
+    saved, stopped = 1 - fast_ms / other_ms, len(pairs) - len(finished)
+    caveat = f", without {counted(stopped, 'unfinished problem')}" if stopped else ""
     return _reaching(claimed, saved), f"{abs(saved):.0%} {'less' if saved >= 0 else 'more'}{caveat}"
 
 

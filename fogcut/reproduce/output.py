@@ -25,9 +25,9 @@ FILE_NAMES = (
 )
 _PREAMBLE = """\
 The paper's draws are unpublished, so trends are compared, not joules. A claim `held` if it was true in every case, and
-`partly` if in some. A share of time or of subproblems held if it came within {points:g} points of the paper's, or
-passed it. Times are CPU times, and each run had {time_limit_s:g} s. The light tasks are drawn to agree with what the
-paper says of its data: five gain by offloading, and all take 2 to 24 s locally.
+`partly` if in at least half. A share of time or of subproblems held if it came within {points:g} points of the paper's
+or passed it. Times are CPU times, and each run had {time_limit_s:g} s. The light tasks are drawn to agree with what
+the paper says of its data: five gain by offloading, and all take 2 to 24 s locally.
 """
 
 

@@ -1,5 +1,6 @@
 """Runs every method on a scenario's problems. One trial is one method on one problem."""
 
+import gc
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -65,9 +66,15 @@ def run_draw(scenario: Scenario, seed: int, methods: Sequence[Method], settings:
     for point in scenario.points:
         problem = scenario.problem(seed, point)
         for method in methods:
-            started_s = time.process_time()
-            plan = _solve(problem, method, settings)
-            yield _trial(scenario, seed, point, plan, time.process_time() - started_s)
+            # A full garbage collection takes longer than most trials, so it must not fall inside one.
+            gc.disable()
+            try:
+                started_s = time.process_time()
+                plan = _solve(problem, method, settings)
+                cpu_s = time.process_time() - started_s
+            finally:
+                gc.enable()
+            yield _trial(scenario, seed, point, plan, cpu_s)
 
 
 def _solve(problem: Problem, method: Method, settings: Settings) -> Plan:

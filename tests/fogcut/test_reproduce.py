@@ -61,12 +61,18 @@ def test_a_claim_about_time_can_fail(cpu_ms, expected):
     assert verdict(trials, "60% less time than FFBD-S") == expected
 
 
+def test_a_run_that_was_stopped_is_no_evidence_about_time():
+    stopped = list(made_up(COMPLEXITY, 0, 0.1, cpu_ms={"ffbd-s": 5000}, status={"ffbd-s": "unknown"}))
+    assert verdict(stopped, "less time than FFBD-S") == "not tested"
+    assert verdict([*stopped, *made_up(COMPLEXITY, 0, 0.2)], "less time than FFBD-S") == "did not hold"
+
+
 @pytest.mark.parametrize(
     ("draws", "expected"),
     [
         ([(0.1, 0.1, 0.9)], "held"),
         ([(0.1, 0.2, 0.9), (0.1, 0.9, 0.5)], "partly"),
-        ([(0.5, 0.5, 0.5)], "did not hold"),
+        ([(0.1, 0.9), (0.5, 0.5), (0.9, 0.1)], "did not hold"),
         ([(0.5,)], "not tested"),
     ],
 )

@@ -1,7 +1,7 @@
 """The paper's convex relaxation of P0: choices become fractions x, and each delay is weighted by x².
 
 It is built once. A parameter says which options are still open, so a search fixes tasks without building it again.
-Clarabel solves it, by an interior-point method as in the paper: SCS takes up to fifty times as long on tight deadlines.
+Clarabel solves it, by an interior-point method as in the paper: SCS is many times slower on tight deadlines.
 """
 
 import math
