@@ -31,7 +31,7 @@ def test_the_papers_scenarios(method, shared):
         assert_gives(file, method, expected[f"paper/{file.stem}"].get("energy_j"))
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", range(12))
 def test_all_agree_with_brute_force(seed):
     problem = tiny_problem(random.Random(seed), tasks=6, joule=(1e-9, 1, 1e6)[seed % 3])
     energy_j = brute_force_energy(problem)

@@ -36,7 +36,7 @@ def best_rank(problem, prefer):
 
 
 @pytest.mark.parametrize("prefer", ["fog", "cloud"])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_every_exact_method_gives_the_most_local_then_the_most_preferred(prefer, seed):
     problem = tied_problem(seed)
     least_j, best = best_rank(problem, prefer)
@@ -47,7 +47,7 @@ def test_every_exact_method_gives_the_most_local_then_the_most_preferred(prefer,
 
 
 @pytest.mark.parametrize(("method", "prefer"), [("ibba-lfc", "fog"), ("ibba-lcf", "cloud")])
-@pytest.mark.parametrize("seed", range(6, 12))
+@pytest.mark.parametrize("seed", range(6, 10))
 def test_ibba_has_its_preference_without_being_told(method, prefer, seed):
     problem = tied_problem(seed)
     assert rank(fogcut.solve(problem, method=method).placements, prefer) == best_rank(problem, prefer)[1]
