@@ -23,6 +23,9 @@ async def cancel_all(tasks: Sequence[asyncio.Future[Any]]) -> None:
         for task in running:
             task.cancel()
         await asyncio.wait(running, timeout=3)
+    for task in tasks:
+        if not task.cancelled():
+            task.exception()  # several may fail for one cause, and asyncio would print each as unretrieved
 
 
 async def wait_for_event(event: asyncio.Event, timeout_s: float) -> bool:
