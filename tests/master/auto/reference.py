@@ -13,8 +13,8 @@ from fogcut_master.planner import make_plan
 from fogcut_master.registry import Method
 from fogcut_master.settings import Settings
 from fogcut_model.options import Options
-from fogcut_model.problem import Link
-from tests.support.problems import tiny_problem
+from fogcut_model.problem import Link, Problem
+from tests.support.problems import node, task, tiny_problem
 
 
 def plan_with(problem, tuning=None, nodes=None, interrupt=None, observer=None, **settings):
@@ -44,15 +44,32 @@ def crowded_problem(seed, tasks=9):
     return replace(problem, tasks=tuple(work), nodes=tuple(nodes))
 
 
-def _rounded(task):
-    sizes = {name: round(getattr(task, name)) for name in ("input_mbytes", "output_mbytes", "gigacycles", "deadline_s")}
-    return replace(task, **sizes, device_j_per_gigacycle=task.device_cpu_ghz and 2, links=None)
+def lumpy_problem(seed):
+    """Twins that each hold about three tasks, all nearly as glad to run locally. Every other problem has kin."""
+    rng = random.Random(seed)
+    work, spread = [], rng.choice([0.002, 0.02, 0.1])
+    for index in range(12):
+        input_mbytes, gigacycles = rng.uniform(2, 9), rng.uniform(3, 16)
+        local_j = input_mbytes * 8 * 0.142 + (input_mbytes * 1.1 + gigacycles) * (1 + spread * rng.uniform(-1, 1))
+        device = {"device_cpu_ghz": 99, "device_j_per_gigacycle": local_j / gigacycles}
+        work.append(task(f"t{index}", input_mbytes, 0, gigacycles, 5, **device))
+    if seed % 2:
+        work = [replace(work[index % 4], id=each.id) for index, each in enumerate(work)]
+    nodes = (node("a"), node("b"), node("c", cpu_ghz=rng.choice([10, 7])))
+    return Problem(tuple(work), nodes)
 
 
-def _in_its_own_unit(task, nodes, rng):
+def _rounded(given):
+    sizes = {
+        name: round(getattr(given, name)) for name in ("input_mbytes", "output_mbytes", "gigacycles", "deadline_s")
+    }
+    return replace(given, **sizes, device_j_per_gigacycle=given.device_cpu_ghz and 2, links=None)
+
+
+def _in_its_own_unit(given, nodes, rng):
     joule = 10 ** rng.uniform(-6, 3)
     links = {each.id: Link(joule * rng.uniform(0.1, 0.3), joule * 0.1) for each in nodes}
-    return replace(task, links=links, device_j_per_gigacycle=task.device_cpu_ghz and 10 ** rng.uniform(-6, 3))
+    return replace(given, links=links, device_j_per_gigacycle=given.device_cpu_ghz and 10 ** rng.uniform(-6, 3))
 
 
 class Optima:
@@ -60,7 +77,7 @@ class Optima:
 
     def __init__(self, problem):
         count, options = len(problem.tasks), Options(problem)
-        usable = [options.usable(task) for task in range(count)]
+        usable = [options.usable(index) for index in range(count)]
         subsets = np.arange(2**count)
         self.energies = np.where(subsets == 0, 0.0, math.inf)
         for place in [None, *range(len(problem.nodes))]:
@@ -68,7 +85,7 @@ class Optima:
             for subset, energy_j in _fitting([[o for o in ways if o.node == place] for ways in usable]).items():
                 others = subsets[subsets & subset == 0]
                 self.energies[others | subset] = np.minimum(self.energies[others | subset], before[others] + energy_j)
-        priorities = np.array([task.priority for task in problem.tasks])
+        priorities = np.array([each.priority for each in problem.tasks])
         self.rejected = (1 - (subsets[:, None] >> np.arange(count) & 1)) @ priorities
 
     @property
@@ -82,11 +99,11 @@ class Optima:
 
 def _fitting(ways_by_task):
     subsets, energies, grams = np.zeros(1, int), np.zeros(1), np.zeros((1, 3, 3))
-    for task, ways in enumerate(ways_by_task):
+    for index, ways in enumerate(ways_by_task):
         grown = [(subsets, energies, grams)]
         for option in ways:
             larger = grams + np.outer(np.sqrt(option.size), np.sqrt(option.size))
             fits = np.linalg.eigvalsh(larger)[:, -1] <= 1 + 5e-10
-            grown.append((subsets[fits] | 1 << task, energies[fits] + option.energy_j, larger[fits]))
+            grown.append((subsets[fits] | 1 << index, energies[fits] + option.energy_j, larger[fits]))
         subsets, energies, grams = (np.concatenate(column) for column in zip(*grown, strict=True))
     return dict(sorted(zip(subsets.tolist(), energies.tolist(), strict=True), key=lambda entry: -entry[1]))

@@ -11,7 +11,7 @@ from fogcut_master.auto.library import Limits, Reach
 from fogcut_master.auto.search import Search
 from fogcut_master.auto.table import tabulate, to_assignment
 from fogcut_model.options import by_node
-from tests.master.auto.reference import Optima, crowded_problem
+from tests.master.auto.reference import Optima, crowded_problem, lumpy_problem
 from tests.support.problems import numpy_load
 
 PLENTY = 10**12
@@ -20,8 +20,8 @@ PLENTY = 10**12
 class Case:
     """Any task may go nowhere at a price, so that there is always a plan, and the first one is poor."""
 
-    def __init__(self, seed, tasks=10):
-        self.rng, self.problem = random.Random(seed), crowded_problem(seed, tasks)
+    def __init__(self, seed, problem=None):
+        self.rng, self.problem = random.Random(seed), problem or crowded_problem(seed, 10)
         self.table = table = tabulate(self.problem)
         penalty = 2 * table.energy_j.max(initial=1) / table.priority.mean()
         self.instance = reduce(table, Objective(table.energy_j, table.local_energy_j, penalty * table.priority))
@@ -84,6 +84,20 @@ def test_a_whole_search_finds_and_proves_the_optimum(case, route, pool_size):
     bound = getattr(search, route)(limits, guide, search.cost - case.gain, case.gain)
     case.check(search, bound)
     assert case.instance.value_of(bound) == pytest.approx(case.optimum, rel=3e-9, abs=0)
+
+
+# In the last two, the endgame must leave off a task that it could place.
+@pytest.mark.parametrize("seed", [*range(30), 244, 254])
+def test_a_cutoff_at_the_optimum_is_met(seed):
+    """With no slack to spare, and problems that greed gets wrong, one branch pruned in error shows."""
+    case = Case(seed, lumpy_problem(seed))
+    cutoff = (case.optimum - case.instance.offset) / case.instance.unit + case.gain
+    for route, pool_size in itertools.product(["prove", "prove_pooled"], [1, 10**4]):
+        search = Search(case.instance)
+        _, tolls, prices = search.find_tolls(Limits(60, PLENTY), 15)
+        limits = Limits(200, PLENTY, 0, PLENTY, pool_size)
+        case.check(search, getattr(search, route)(limits, prices if route == "prove" else tolls, cutoff, 2 * case.gain))
+        assert case.instance.value_of(search.cost) == pytest.approx(case.optimum, rel=3e-9)
 
 
 def test_one_region_for_all_closes_the_gap():
