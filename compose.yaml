@@ -68,7 +68,7 @@ services:
       - simulate
       - --config=/etc/fogcut/credentials/sites/default/simulator/settings.toml
       - --nodes=8
-      - --rate=5
+      - --rate=2
       - --broker-wait=inf
 
   operator:

@@ -209,7 +209,7 @@ PLANS = (
         "Rounds in a plan",
         "Benders iterations: the master assigns, and each agent answers with rates or a cut.",
         "none",
-        {"mean": mean("plan_rounds"), "95%": quantile(0.95, "plan_rounds")},
+        {"mean": mean("plan_rounds"), "95%": f"ceil({quantile(0.95, 'plan_rounds')})"},
         6,
     ),
     Panel(
@@ -252,10 +252,10 @@ NODES = (
     ),
     Panel(
         "timeseries",
-        "Which resource is short",
-        "The granted share of each resource, as a mean over the nodes that are online.",
+        "How full the site is",
+        "The granted share of each online node's fullest resource: the mean, and that of the emptiest node.",
         "percentunit",
-        {"{{resource}}": f"avg by (resource) (fogcut_node_used_ratio{{{SITE}}})"},
+        {"mean": f"avg({by_node('used_ratio')})", "emptiest node": f"min({by_node('used_ratio')})"},
         6,
     ),
     Panel(

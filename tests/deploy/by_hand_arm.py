@@ -10,7 +10,11 @@ import pytest
 from tests.deploy.edge_box import EdgeSite
 from tests.support.programs import ROOT, program
 
-MACHINES = {"arm64": ("qemu-aarch64-static", "aarch64 64"), "armhf": ("qemu-arm-static", "armv7l 32")}
+# The processors of a Pi 4 and a Pi 2. The emulator's default has pointer authentication, which is slow to emulate.
+MACHINES = {
+    "arm64": ("qemu-aarch64-static", "cortex-a72", "aarch64 64"),
+    "armhf": ("qemu-arm-static", "cortex-a7", "armv7l 32"),
+}
 
 
 def unpacked(release, architecture):
@@ -29,15 +33,14 @@ def unpacked(release, architecture):
 @pytest.mark.parametrize("release", ["bookworm", "trixie"])
 @pytest.mark.parametrize("architecture", MACHINES)
 def test_it_joins_over_tls_and_answers(processes, agent_file, release, architecture):
-    emulator, machine = MACHINES[architecture]
+    emulator, processor, machine = MACHINES[architecture]
     root = unpacked(release, architecture)
-    python = [program(emulator), "-L", root, root / "usr/bin/python3"]
+    python = [program(emulator), "-cpu", processor, "-L", root, root / "usr/bin/python3"]
     about = "import os, struct, sys; print(os.uname().machine, 8 * struct.calcsize('P'), sys.version.split()[0])"
     told = subprocess.check_output([*python, "-I", "-c", about], text=True)
     assert told.startswith(machine)
     site = EdgeSite(processes, agent_file, python, *["--certificate"] * (release == "trixie"))
-    tasks = site.placed_on_the_box()
-    print(f"\n{told.strip()}: the box was granted {tasks}")
-    assert tasks
+    site.wait_for_a_grant()
+    print(f"\n{told.strip()}: joined, and granted a task")
     site.agent.terminate()
     assert site.agent.wait(60) == 0

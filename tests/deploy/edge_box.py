@@ -1,14 +1,14 @@
 """Follows docs/pi.md in a temporary root, and checks that the agent it installs joins a site and answers."""
 
-import json
 import re
 import shlex
 import shutil
 
 from fogcut_broker.local import free_port
 from tests.deploy.processes import http_get
+from tests.deploy.submitting import wait_for_plan_on
 from tests.security.secured import SecuredBroker, credentials
-from tests.support.programs import FOGCUT, ROOT, fogcut
+from tests.support.programs import FOGCUT, ROOT
 
 UNIT = ROOT / "agents/fogcut-agent.service"
 
@@ -43,11 +43,5 @@ class EdgeSite:
     def wait_for_metric(self, line):
         self.processes.wait_until("agent", lambda: line in self.metrics(), line)
 
-    def operate(self, *words):
-        result = fogcut(*words, "--json", *self.broker.flags("default/operators/operator"))
-        assert result.returncode == 0, result.stderr
-        return json.loads(result.stdout)
-
-    def placed_on_the_box(self):
-        plan = self.operate("submit", ROOT / "fogcut/examples/demo.json", "--release")
-        return [placement["task"] for placement in plan["placements"] if placement.get("node") == "pi-1"]
+    def wait_for_a_grant(self):
+        wait_for_plan_on(["pi-1"], *self.broker.flags("default/operators/operator"))

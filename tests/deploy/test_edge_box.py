@@ -36,7 +36,7 @@ def test_an_old_python_is_told_so(agent_file):
 
 def test_the_units_command_joins_answers_reloads_and_stops(processes, agent_file):
     site = EdgeSite(processes, agent_file, [sys.executable])
-    assert site.placed_on_the_box()
+    site.wait_for_a_grant()
 
     site.settings.write_text(site.settings.read_text().replace("# drain = false", "drain = true"))
     site.agent.send_signal(signal.SIGHUP)

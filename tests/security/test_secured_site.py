@@ -1,13 +1,11 @@
 """The real commands do all their work within their roles, and tell no secret."""
 
-import json
-
 from fogcut_broker.local import free_port
 from tests.deploy.processes import clean_environment, http_get
+from tests.deploy.submitting import wait_for_plan_on
 from tests.security.secured import credentials
-from tests.support.programs import FOGCUT, ROOT, fogcut
+from tests.support.programs import FOGCUT, fogcut
 
-PROBLEM = ROOT / "fogcut/examples/demo.json"
 CAPACITY = ["--uplink-mbps", 72, "--downlink-mbps", 72, "--cpu-ghz", 10]
 
 
@@ -34,8 +32,10 @@ def test_a_site_runs_over_tls_and_no_secret_reaches_any_output(broker, processes
     processes.wait_until("master", lambda: online in (http_get(metrics_url) or ""), "both agents joined")
 
     for member in ("devices/phone", "devices/camera", "operators/operator"):
-        result = run(member, "submit", PROBLEM, "--device", member.partition("/")[2], "--release", "--json")
-        assert {placement.get("node") for placement in json.loads(result.stdout)["placements"]} >= {"pi", "box"}
+        result = wait_for_plan_on(
+            ["pi", "box"], *broker.flags(f"default/{member}"), "--device", member.partition("/")[2]
+        )
+        shown.append(result.stdout + result.stderr)
     assert "box" in run("operators/operator", "status").stdout
     assert "draining" in run("operators/operator", "node", "drain", "pi").stdout
     shown += [http_get(f"http://127.0.0.1:{port}/metrics") for port in ports.values()]

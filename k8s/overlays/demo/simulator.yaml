@@ -26,7 +26,7 @@ spec:
           args:
             - simulate
             - --nodes=8
-            - --rate=5
+            - --rate=2
             - --metrics-host=0.0.0.0
             - --metrics-port=9102
             - --broker-wait=inf

@@ -1,0 +1,15 @@
+import re
+import subprocess
+
+import pytest
+
+from tests.deploy.stage import DOCKERFILES
+from tests.support.programs import program
+
+
+@pytest.mark.parametrize("image", DOCKERFILES)
+def test_the_dockerfile_passes_hadolint_and_ends_as_the_manifests_user(image):
+    subprocess.run([program("hadolint"), "--failure-threshold", "style", DOCKERFILES[image]], check=True)
+    _, build_stage, last_stage = re.split(r"^FROM ", DOCKERFILES[image].read_text(), flags=re.MULTILINE)
+    assert "AS build" in build_stage
+    assert re.findall(r"^USER (.*)", last_stage, re.MULTILINE) == ["10001:10001"]
