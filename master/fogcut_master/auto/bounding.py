@@ -19,29 +19,22 @@ _GOOD_GAIN = 0.08
 
 def bound(standing: Standing, prices: Prices) -> Steps:
     """Endless. Where nothing more can be proved, it helps to lower the cost."""
-    instance, tuning = standing.instance, standing.tuning
+    instance, search, tuning = standing.instance, standing.search, standing.tuning
     improving = improve(standing, prices)
+    is_small = len(instance.tasks) <= _MOST_TASKS_TO_POOL
     provers = []
-    if (
-        instance.copies.max() > 1
-        and len(instance.copies) <= _MOST_GROUPS_TO_POOL
-        and len(instance.tasks) <= _MOST_TASKS_TO_POOL
-    ):
-        provers.append(
-            _prove(standing, lambda limits, *goal: standing.search.prove_pooled(limits, prices.tolls, *goal))
-        )
-        yield next(provers[0])
+    if is_small and len(instance.copies) <= _MOST_GROUPS_TO_POOL and instance.copies.max() > 1:
+        provers.append(_prove(standing, lambda limits, *goal: search.prove_pooled(limits, prices.tolls, *goal)))
+        yield next(provers[-1])
     yield from prices.refine_quickly()
-    if len(instance.tasks) <= tuning.most_tasks_to_prove:
-        provers.append(_prove(standing, lambda limits, *goal: standing.search.prove(limits, prices.best, *goal)))
+    if len(instance.tasks) <= tuning.most_tasks_to_prove and (is_small or prices.come_from_patterns):
+        provers.append(_prove(standing, lambda limits, *goal: search.prove(limits, prices.best, *goal)))
         yield next(provers[-1])
         yield next(improving)
     if prices.come_from_patterns:
         yield from prices.refine_finely()
-    if prices.come_from_patterns and len(instance.tasks) >= tuning.least_tasks_for_regions:
-        provers.append(_by_regions(standing, prices, improving))
-    if not prices.come_from_patterns and len(instance.tasks) > _MOST_TASKS_TO_POOL:
-        provers.clear()
+        if len(instance.tasks) >= tuning.least_tasks_for_regions:
+            provers.append(_by_regions(standing, prices, improving))
     yield from _in_turns(provers or [improving])
 
 
@@ -62,11 +55,8 @@ def _prove(standing: Standing, search: Callable[[Limits, float, float], float]) 
         pool_size = min(int(max(work / _WORK_PER_PATTERN, _LEAST_POOL_SIZE)), tuning.pool_size)
         limits = standing.limits(work, tuning.proving_pricing_steps, pool_size)
         known, wanted = standing.bound, standing.wanted_cost
-        proved = search(
-            limits,
-            min(wanted, max(known + stride * (wanted - known), known + standing.instance.step / 2)),
-            standing.least_gain,
-        )
+        cutoff = min(wanted, known + max(stride * (wanted - known), standing.instance.step / 2))
+        proved = search(limits, cutoff, standing.least_gain)
         standing.raise_bound(proved)
         yield limits.work_done
         if proved < known:
@@ -83,7 +73,7 @@ def _by_regions(standing: Standing, prices: Prices, improving: Steps) -> Steps:
     owed = 0 if task_count <= tuning.most_tasks_to_prove else _HEAD_START_PER_TASK * task_count
     while True:
         yield from _while_it_pays(standing, improving, owed)
-        limits = standing.limits(1e18, tuning.proving_pricing_steps, min(4 * _LEAST_POOL_SIZE, tuning.pool_size))
+        limits = standing.limits(math.inf, tuning.proving_pricing_steps, min(4 * _LEAST_POOL_SIZE, tuning.pool_size))
         ended = standing.search.bound_by_regions(limits, prices.best, int(task_goal), rounds, region_work)
         yield limits.work_done
         owed = limits.work_done // 4

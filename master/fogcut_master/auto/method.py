@@ -37,9 +37,8 @@ def solve(run: Run, tuning: Tuning | None = None) -> Outcome:
     tuning = tuning or Tuning()
     with run.timing_mp0():
         table = tabulate(run.problem)
-        finding = _search(
-            run, table, run.start, tuning, _SHARE_BEFORE_PREFERENCE if run.settings.prefer else 1.0, _recorder(run)
-        )
+        share = _SHARE_BEFORE_PREFERENCE if run.settings.prefer else 1.0
+        finding = _search(run, table, run.start, tuning, share, _recorder(run))
     if finding.choice is None:
         if finding.is_settled:
             return Outcome("proved")

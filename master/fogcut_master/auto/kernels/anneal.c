@@ -7,9 +7,9 @@
 
 enum { WORK_PER_MOVE = 12, LEAST_ROUNDS = 60, MOST_ROUNDS = 2000, WORK_PER_TASK_AND_ROUND = 20, NOISE_BITS = 8 };
 /* Excesses over a task's price, in typical tolls. */
-static const double WORTH_TRYING = 0.5, WAVERING = 0.1;
+static const double WORTH_TRYING = 0.2, WAVERING = 0.1;
 /* Over a whole run, the temperature falls by COOLING, and the log of a rate can move by RATE_PACE. */
-static const double COOLING = 0.1, RATE_PACE = 100, TOLERATED_SHARE = 0.3;
+static const double COOLING = 0.1, RATE_PACE = 100, TOLERATED_SHARE = 0.35;
 
 /* The mean toll that the plan's tasks pay, or a share of their mean cost if that is more. */
 static double typical_toll(const Instance *instance, const Vector *tolls, const Place *plan) {
@@ -93,7 +93,9 @@ void anneal(Worker *worker, const Instance *instance, const Vector *tolls, const
             if (!hosting->overloaded && hosting->cost < best_cost - 1e-9 * toll)
                 best_cost = hosting->cost, COPY(plan, hosting->plan, count);
         }
-        adjust_rates(hosting, TOLERATED_SHARE * lesser(1, (1 - progress) * 1.5), lesser(0.3, RATE_PACE / rounds));
+        /* None is tolerated in the last tenth, so that the run ends on a valid plan. */
+        double tolerated = TOLERATED_SHARE * lesser(1, 1.5 * greater(0.9 - progress, 0));
+        adjust_rates(hosting, tolerated, lesser(0.3, RATE_PACE / rounds));
     }
     mend(worker, instance, NULL, hosting->plan);
     if (plan_cost(instance, hosting->plan) < best_cost) COPY(plan, hosting->plan, count);

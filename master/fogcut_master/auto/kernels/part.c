@@ -1,6 +1,6 @@
 #include "part.h"
 
-enum { OUTSIDE = -1, SEED_DRAWS = 8, HUB_FACTOR = 5, MOST_HUBS = 3 };
+enum { OUTSIDE = -1, HUB_FACTOR = 5, MOST_HUBS = 3 };
 
 static int *all_outside(Worker *worker, int count) {
     return memset(TAKE(worker, int, count), OUTSIDE, sizeof(int) * (size_t)count);
@@ -109,7 +109,6 @@ static void add_node(Cutter *cutter, Part *part, int node, int most) {
     const Instance *whole = &cutter->search->instance;
     int index = part->instance.node_count++, group = cutter->node_group[node];
     cutter->part_node[node] = index;
-    cutter->search->re_solved[node]++;
     part->nodes[index] = node;
     part->groups[index] = group;
     part->instance.groups[index] = (Group){index, 1, index, .direction = whole->groups[group].direction};
@@ -138,22 +137,11 @@ static void list_options(Cutter *cutter, Part *part) {
     instance_index(worker, instance);
 }
 
-/* Starting parts at random would leave some nodes out for long. */
-static int neglected_node(Cutter *cutter) {
-    const Search *search = cutter->search;
-    int best = random_below(cutter->worker, search->instance.node_count);
-    for (int draw = 1; draw < SEED_DRAWS; draw++) {
-        int node = random_below(cutter->worker, search->instance.node_count);
-        if (search->re_solved[node] < search->re_solved[best]) best = node;
-    }
-    return best;
-}
-
 /* Hubs come last, when it is known which of their tasks are near. */
 static void gather_nodes(Cutter *cutter, Part *part, int task_goal, int most) {
     const Instance *instance = &part->instance;
     int hubs[MOST_HUBS], hub_count = 0;
-    add_node(cutter, part, neglected_node(cutter), most);
+    add_node(cutter, part, random_below(cutter->worker, cutter->search->instance.node_count), most);
     for (int tries = 0;
          tries < 10 * task_goal && instance->task_count < task_goal && instance->node_count < MOST_NODES - MOST_HUBS;
          tries++) {

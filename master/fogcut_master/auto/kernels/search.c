@@ -35,7 +35,6 @@ EXPORT Search *search_open(int task_count, int group_count, int option_count, co
     find_kin(owner, instance);
     for (int g = 0; g < group_count; instance->node_count += copies[g++])
         instance->groups[g] = (Group){instance->node_count, copies[g], g, .direction = mean_direction(instance, g)};
-    search->re_solved = TAKE_ZEROS(owner, int, instance->node_count);
     search->plan = TAKE(owner, Place, task_count);
     for (int task = 0; task < task_count; task++) search->plan[task] = AT_FALLBACK;
     search->cost = plan_cost(instance, search->plan);

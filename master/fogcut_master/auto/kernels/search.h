@@ -8,9 +8,8 @@ typedef struct {
     Worker owner;      /* Holds the memory of all below. */
     Instance instance; /* Never changes. */
     atomic_int stop;
-    pthread_mutex_t lock; /* Guards the next two. */
+    pthread_mutex_t lock; /* Guards the plan. */
     Place *plan;
-    int *re_solved; /* By node: how many parts it has been in. */
     _Atomic double cost;
     _Atomic double bound; /* From the kernels that run too long to leave it to their return. */
 } Search;
