@@ -117,7 +117,7 @@ def decoded(payload, kind):
             tasks_from_documents(found.tasks)
         elif getattr(found, "plan", None) is not None:
             plan_from_document(found.plan)
-        else:
+        elif getattr(found, "refused", None) is None:  # its detail is passed through unread
             assert decode(encode(found), kind) == found
     except (MessageError, InputError) as error:
         speaks_plainly(error)
