@@ -60,7 +60,9 @@ def run(arguments: argparse.Namespace) -> int:
     node = _position(arguments.node, [each.id for each in problem.nodes], "node")
     plan = _given_plan(problem, arguments.plan) if arguments.plan else _new_plan(problem, arguments)
     if plan.status == "unknown":
-        print("fogcut: there is no plan to explain; try a longer --time-limit, or --admit", file=sys.stderr)
+        print(
+            "fogcut: there is no plan to explain; try a longer --time-limit, or --method auto --admit", file=sys.stderr
+        )
         return 1
     budget = Budget(min(settings.time_limit_s or _DEFAULT_BUDGET_S, 1e6))
     standing = Standing(problem, nearest_plan(problem, plan, budget))

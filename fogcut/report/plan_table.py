@@ -28,8 +28,8 @@ _TASK_COLUMNS = (
 )
 _STEP_COLUMNS = (Column("round"), Column("at (s)"), Column("bound (J)"), Column("plan (J)"), Column("", is_text=True))
 _NEXT_STEPS = {
-    "infeasible": "`fogcut explain` names the bottleneck, and --admit plans the tasks that fit.",
-    "unknown": "Try a longer --time-limit, or --admit to plan the tasks that fit.",
+    "infeasible": "`fogcut explain` names the bottleneck, and {admit} plans the tasks that fit.",
+    "unknown": "Try a longer --time-limit, or {admit} to plan the tasks that fit.",
 }
 _STATUS_STYLES = {"optimal": "green", "infeasible": "red", "unknown": "red", "baseline": "yellow"}
 
@@ -40,13 +40,14 @@ def plan_as_text(problem: Problem, plan: Plan, terminal: Terminal) -> str:
         for placement in plan.placements
         if placement.mode == "rejected"
     ]
+    admit = "--admit" if plan.method == "auto" else "--method auto --admit"
     sections = (
         _tasks(placed_tasks(problem, plan), terminal),
         _steps(plan.history, terminal),
         sentences(rejections, terminal),
         sentences(plan.notes, terminal),
         headline_lines(problem, plan, terminal),
-        terminal.paragraph(_NEXT_STEPS.get(plan.status, "")),
+        terminal.paragraph(_NEXT_STEPS.get(plan.status, "").format(admit=admit)),
     )
     return "\n\n".join(filter(None, map("\n".join, sections)))
 

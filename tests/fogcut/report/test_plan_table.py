@@ -48,6 +48,7 @@ def test_rejections_late_tasks_and_no_plan():
     assert "a total priority of 3" in words(problem, admit=True)
     assert "LATE 1600" in words(problem, method="wop") and "1 task; error rate 100%" in words(problem, method="wop")
     assert 'Task "big" fits nowhere' in words(problem) and "Status infeasible" in words(problem)
+    assert "and --method auto --admit plans" in words(problem, method="ffbd-spectral")
     assert "Tasks none" in words(Problem((), ()))
 
 
