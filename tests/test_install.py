@@ -45,6 +45,12 @@ def test_the_demo_runs_from_an_installed_copy(tmp_path, source):
 
     where = run(python, "-c", "import fogcut_master; print(fogcut_master.__file__)", cwd=tmp_path)
     assert where.startswith(str(home))
-    assert json.loads(run(home / "bin/fogcut", "demo", "--json", cwd=tmp_path))["status"] == "optimal"
+    assert (
+        json.loads(run(home / "bin/fogcut", "demo", "--json", "--report=plan.html", cwd=tmp_path))["status"]
+        == "optimal"
+    )
+    assert "face-unlock" in (tmp_path / "plan.html").read_text()
+    run(home / "bin/fogcut", "init", "problem.yaml", cwd=tmp_path)
+    run(home / "bin/fogcut", "credentials", "add", "creds", cwd=tmp_path)
     assert run(home / "bin/fogcut-agent", "--version", cwd=tmp_path).split() == ["fogcut-agent", RELEASE]
     assert (libraries / f"fogcut-{RELEASE}.dist-info").is_dir()

@@ -64,6 +64,8 @@ def solve_with(name: str, function: OwnFunction, run: Run) -> Outcome:
     if not (all(option is not None and option.fits_alone for option in assignment) and all_fit(assignment)):
         return as_baseline(run, assignment, "the method gave it no place")
     verdict, bound_j = run.ask(assignment), _floor_j(run)
+    if verdict.refusals:  # an agent is the authority on its node, whatever it announced
+        return as_baseline(run, assignment, "the method gave it no place")
     run.record(bound_j, energy_of(assignment))
     return Outcome("finished", assignment, verdict.rates, bound_j)
 

@@ -28,8 +28,7 @@ class Planning:
         self._orders = orders
         self._policy = policy
         self._metrics = metrics
-        self._method = find_method(policy.method)
-        self._auto = find_method("auto")
+        self._methods = [find_method(name) for name in dict.fromkeys((policy.method, "auto"))]
         self.interrupt = threading.Event()
         """Set when the master stops: the search then ends with what it has."""
 
@@ -40,13 +39,13 @@ class Planning:
         def report(progress: Progress) -> None:
             loop.call_soon_threadsafe(on_progress, progress)
 
-        return (await self._run(problem, self._method, self._policy.settings, float("inf"), report))[0]
+        return (await self._run(problem, self._methods[0], self._policy.settings, float("inf"), report))[0]
 
     async def live(
         self, problem: Problem, search_s: float, ends_at: float, start: Plan | None
     ) -> tuple[Plan, dict[str, Reservation]]:
         """Plan with admission. When another method finds no plan or fails, `auto` has a turn."""
-        for method in dict.fromkeys((self._method, self._auto)):
+        for method in self._methods:
             settings = replace(self._policy.settings, time_limit_s=search_s, admit=method.admits, start=start)
             try:
                 plan, reservations = await self._run(problem, method, settings, ends_at, lambda progress: None)
