@@ -13,7 +13,7 @@ from fogcut_broker.device_line import DeviceLine
 from fogcut_broker.exits import UnreachableError
 from fogcut_broker.messages import DeviceRelease, Identity, Request
 from fogcut_broker.topics import DEFAULT_SITE
-from fogcut_model.fallback import longest_useful_wait_s, plan_without_site
+from fogcut_model.fallback import longest_useful_wait_s, mark_late, plan_without_site
 from fogcut_model.faults import InputError
 from fogcut_model.plan import Plan
 from fogcut_model.plan_document import plan_from_document
@@ -95,8 +95,8 @@ class Device:
             wait_s = longest_useful_wait_s(valid) if timeout_s is None else timeout_s
             answer = await self._line.request(Request(identity, documents, clock.now() - started), wait_s)
             if answer.refused is None:
-                plan = plan_from_document(answer.plan, "the master's answer")
-                return Reply(plan, identity.task_number, clock.now() - started, grants=answer.grants)
+                plan, waited_s = plan_from_document(answer.plan, "the master's answer"), clock.now() - started
+                return Reply(mark_late(plan, valid, waited_s), identity.task_number, waited_s, grants=answer.grants)
             trouble = f"refused: {'; '.join(map(str, answer.refused.detail))}"
         except UnreachableError as error:
             trouble = str(error)

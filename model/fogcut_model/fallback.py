@@ -1,7 +1,8 @@
-"""What a task does when no node will take it: run on its device if there is still time."""
+"""What a device does when its site is slow or gone: run a task itself if there is still time."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from fogcut_model.equations import local_delay_s, local_energy_j
 from fogcut_model.plan import Placement, Plan, relative_gap
@@ -35,6 +36,16 @@ def plan_without_site(tasks: Sequence[Task], waited_s: float, why: str) -> Plan:
         rejected_priority_bound=0.0,
         notes=(f"No node was asked: {why}.",),
     )
+
+
+def mark_late(plan: Plan, tasks: Sequence[Task], waited_s: float) -> Plan:
+    """A master answers in time, but only the device knows how long the answer then took to arrive."""
+    left_s = {task.id: task.deadline_s - waited_s for task in tasks}
+    placements = (
+        replace(each, late=True) if (each.delay_s or -math.inf) > left_s.get(each.task, math.inf) else each
+        for each in plan.placements
+    )
+    return replace(plan, placements=tuple(placements))
 
 
 def longest_useful_wait_s(tasks: Sequence[Task]) -> float:

@@ -25,7 +25,7 @@ class Placement:
     reason: str | None = None
     """Why a rejected task was rejected."""
     late: bool = False
-    """Only a baseline misses deadlines."""
+    """In a baseline, or in an answer that took too long to reach its device."""
     alpha: float | None = None
     """The task's complexity, in gigacycles per megabyte of input."""
     alpha_break_even: float | None = None

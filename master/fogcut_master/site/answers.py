@@ -15,9 +15,10 @@ from fogcut_model.plan_document import plan_to_document
 from fogcut_model.problem import Problem
 
 
-def answer_for(ticket: Ticket, plan: Plan, problem: Problem | None, grants: dict[str, str]) -> DeviceAnswer:
+def answer_for(ticket: Ticket, plan: Plan, problem: Problem | None, grants: dict[str, str], now: float) -> DeviceAnswer:
+    """`now` is when the placements were last found to be in time."""
     nodes, cloud = (problem.nodes, problem.cloud) if problem and ticket.with_nodes else (None, None)
-    waited_s = clock.now() - ticket.asked_at
+    waited_s = now - ticket.asked_at
     return DeviceAnswer(ticket.identity, plan_to_document(plan), grants, waited_s, nodes=nodes, cloud=cloud)
 
 
@@ -46,4 +47,4 @@ class Answers:
     def give_without_nodes(self, why: str) -> None:
         now = clock.now()
         plans = [(t, plan_without_site(t.tasks, now - t.asked_at, why)) for t in self._desk.queue.values()]
-        self.give([(ticket, answer_for(ticket, plan, None, {}), plan) for ticket, plan in plans])
+        self.give([(ticket, answer_for(ticket, plan, None, {}, now), plan) for ticket, plan in plans])

@@ -52,7 +52,7 @@ class Epochs:
             refused = Refused("method", str(error).split("\n"))
             self._answers.give([(ticket, DeviceAnswer(ticket.identity, refused=refused), None)])
         else:
-            self._answers.give([(ticket, answer_for(ticket, plan, problem, {}), plan)])
+            self._answers.give([(ticket, answer_for(ticket, plan, problem, {}, clock.now()), plan)])
 
     async def _serve(self, tickets: list[Ticket]) -> None:
         began_at, budget_s, plan = clock.now(), self._policy.plan_budget_s, None

@@ -99,7 +99,7 @@ class Granting:
                     unused.append(intent.id)
                 elif intent:
                     grants[entry.task.id] = intent.id
-            answers.append((ticket, answer_for(ticket, own_plan, epoch.problem, grants), own_plan))
+            answers.append((ticket, answer_for(ticket, own_plan, epoch.problem, grants, now), own_plan))
         self._answers.give(answers, unused)
 
 
