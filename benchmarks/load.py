@@ -9,17 +9,18 @@ grants on disk, and the devices. Requests come at random moments whether or not 
 import argparse
 import asyncio
 import gc
-import os
 import re
 import tempfile
 import urllib.request
 from collections import Counter
+from pathlib import Path
 
 import fogcut
 from fogcut.local_site.launch import local_site
 from fogcut.local_site.simulation import Served, run_traffic
 from fogcut_broker import clock
 from fogcut_broker.local import free_port
+from fogcut_broker.waiting import cancel_all
 
 WARM_UP_S = 3.0
 DRAIN_S = 13.0
@@ -33,6 +34,11 @@ def scrape(port: int) -> dict[str, float]:
     return {name: float(value) for name, value in pairs}
 
 
+def cpu_ticks() -> list[int]:
+    """User, nice, system, idle, waiting, two kinds of interrupt, and stolen by the host of a virtual machine."""
+    return [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
+
+
 def mean(grew: dict[str, float], histogram: str) -> float:
     return grew[f"fogcut_{histogram}_sum"] / max(1, grew[f"fogcut_{histogram}_count"])
 
@@ -41,7 +47,9 @@ async def measure(arguments: argparse.Namespace, state_dir: str) -> None:
     problem = fogcut.generate_problem(5000, arguments.nodes, 1, mixed=True, reach=4, roomy_cloud=True)
     port, latencies_s, outcomes = free_port(), [], Counter[str]()
     flags = [f"--metrics-port={port}", f"--retention={arguments.retention}"]
-    async with local_site(problem.nodes, problem.cloud, flags, "mosquitto", state_dir) as site:
+    most_processes = 1 if arguments.one_agent_process else len(problem.nodes)
+    async with local_site(problem.nodes, problem.cloud, flags, "mosquitto", state_dir, most_processes) as site:
+        await cancel_all([site.view.listening])  # reading every status would only slow the devices
         gc.freeze()
         begins_at, stop = clock.now() + WARM_UP_S, asyncio.Event()
 
@@ -59,6 +67,7 @@ async def measure(arguments: argparse.Namespace, state_dir: str) -> None:
         devices = [(site.access, f"device-{number}") for number in range(arguments.devices)]
         traffic = asyncio.create_task(run_traffic(devices, problem.tasks, arguments.rate, 1, stop, note))
         before, before_at = await asyncio.to_thread(scrape, port), clock.now()
+        ticks_before = cpu_ticks()
         print("    at   master MiB   journal MiB   master cores   epochs/s   tasks a plan   ms: plan  search  commit")
         for tenth in range(1, 11):
             await asyncio.sleep(begins_at + arguments.seconds * tenth / 10 - clock.now())
@@ -74,6 +83,7 @@ async def measure(arguments: argparse.Namespace, state_dir: str) -> None:
                 flush=True,
             )
             before, before_at = now, now_at
+        ticks = [after - earlier for after, earlier in zip(cpu_ticks(), ticks_before, strict=True)]
         await asyncio.sleep(DRAIN_S)
         stop.set()
         await traffic
@@ -81,7 +91,9 @@ async def measure(arguments: argparse.Namespace, state_dir: str) -> None:
     print(f"{outcomes.total() / arguments.seconds:.0f} requests a second: {dict(outcomes)}, {outcomes['LOST']} lost")
     percentiles = {share: latencies_s[int(share * (len(latencies_s) - 1))] for share in (0.5, 0.9, 0.99, 1)}
     print(*(f"p{share * 100:g} {seconds * 1000:.0f} ms" for share, seconds in percentiles.items()), sep=", ")
-    print(f"load average {os.getloadavg()[0]:.1f}")
+    print(
+        f"the machine was {(ticks[3] + ticks[4]) / sum(ticks):.0%} idle, and its host took {ticks[7] / sum(ticks):.0%}"
+    )
 
 
 if __name__ == "__main__":
@@ -89,7 +101,8 @@ if __name__ == "__main__":
     parser.add_argument("--nodes", type=int, default=100)
     parser.add_argument("--rate", type=float, default=200)
     parser.add_argument("--seconds", type=float, default=60)
+    parser.add_argument("--one-agent-process", action="store_true", help="as `fogcut simulate`: no grants on disk")
     parser.add_argument("--devices", type=int, default=50)
-    parser.add_argument("--retention", type=float, default=30, help="short, so that a short run reaches a steady state")
+    parser.add_argument("--retention", type=float, default=10, help="short, so that a short run reaches a steady state")
     with tempfile.TemporaryDirectory(prefix="fogcut-load-") as folder:
         asyncio.run(measure(parser.parse_args(), folder))

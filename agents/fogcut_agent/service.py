@@ -42,7 +42,7 @@ class AgentService:
         self.metrics = AgentMetrics(access.site, node.id)
         self._connection: Connection | None = None
         self._started = clock.now()
-        self._status_at = 0.0
+        self._status_at = self._wake_at = 0.0
         self._stopping = False
         self._wake = asyncio.Event()
         self._slow_work: asyncio.Queue[tuple[Assignment, Triple]] = asyncio.Queue()
@@ -162,10 +162,15 @@ class AgentService:
         self._command.notify(cause, grant)
         # A receipt tells the master of the others, so only an expiry is urgent news.
         self._announce_soon(0.0 if cause == "expired" else _GRANT_NEWS_S)
+        self._wake_by(grant.ends_at)
 
     def _announce_soon(self, within_s: float = 0.0) -> None:
         self._status_at = min(self._status_at, clock.now() + within_s)
-        self._wake.set()
+        self._wake_by(self._status_at)
+
+    def _wake_by(self, moment: float) -> None:
+        if moment < self._wake_at:
+            self._wake.set()
 
     def _status(self, *, online: bool = True) -> NodeStatus:
         figures = self.metrics.figures | machine_figures()
@@ -175,7 +180,6 @@ class AgentService:
 
     async def _keep_time(self) -> None:
         while True:
-            self._wake.clear()
             now = clock.now()
             self._agent.expire(now)
             if clock.now() >= self._status_at:
@@ -183,4 +187,6 @@ class AgentService:
                 self._send("status", self._status())
                 self.metrics.show_ledger(self._agent.ledger)
                 await asyncio.sleep(_SHORTEST_STATUS_GAP_S)
-            await wait_for_event(self._wake, min(self._status_at, self._agent.ledger.next_end) - clock.now())
+            self._wake.clear()
+            self._wake_at = min(self._status_at, self._agent.ledger.next_end)
+            await wait_for_event(self._wake, self._wake_at - clock.now())

@@ -61,7 +61,7 @@ class Connection:
     async def send_last_status(self, topic: Topic, status: object) -> None:
         """Wait briefly for the broker to have it, and so everything before it too."""
         with suppress(aiomqtt.MqttError):
-            await self._client.publish(str(topic), encode(status), qos=1, retain=True, timeout=2)
+            await self._client.publish_confirmed(str(topic), encode(status), retain=True, timeout_s=2)
 
     async def deliveries(self) -> AsyncIterator[Delivery]:
         while True:

@@ -47,6 +47,7 @@ async def local_site(
     master_flags: Sequence[str],
     broker_name: str | None = None,
     state_dir: str | None = None,
+    max_agent_processes: int = MAX_AGENT_PROCESSES,
 ) -> AsyncIterator[LocalSite]:
     name, program = find_broker(broker_name)
     with Processes() as processes:
@@ -56,18 +57,22 @@ async def local_site(
         words = [*_PYTHON, "fogcut", "master", *reach, *relay, *_state_flags(state_dir, "master"), *master_flags]
         async with watch_site(access) as view:
             site = LocalSite(access, view, name, processes, broker, processes.start("the master", words))
-            await _start_agents(site, nodes, reach, state_dir)
+            # An id with a NUL cannot be a command's argument.
+            if len(nodes) > max_agent_processes or any("\0" in node.id for node in nodes):
+                _start_agents_together(site, nodes, reach)
+            else:
+                await _start_agents(site, nodes, reach, state_dir)
             await _wait_until(site, lambda: view.heartbeat is not None and view.heartbeat.nodes_online == len(nodes))
             yield site
 
 
+def _start_agents_together(site: LocalSite, nodes: Sequence[Node], reach: list[str]) -> None:
+    nodes_file = site.processes.folder / "nodes.json"
+    nodes_file.write_text(json.dumps(problem_to_document(Problem((), tuple(nodes)))))
+    site.processes.start("the agents", [*_PYTHON, "fogcut", "simulate", *reach, f"--nodes-from={nodes_file}"])
+
+
 async def _start_agents(site: LocalSite, nodes: Sequence[Node], reach: list[str], state_dir: str | None) -> None:
-    # An id with a NUL cannot be a command's argument.
-    if len(nodes) > MAX_AGENT_PROCESSES or any("\0" in node.id for node in nodes):
-        nodes_file = site.processes.folder / "nodes.json"
-        nodes_file.write_text(json.dumps(problem_to_document(Problem((), tuple(nodes)))))
-        site.processes.start("the agents", [*_PYTHON, "fogcut", "simulate", *reach, f"--nodes-from={nodes_file}"])
-        return
     for started, node in enumerate(nodes):
         # A hundred interpreters starting at once would starve the broker until it missed its keepalives.
         await _wait_until(site, lambda: started - len(site.view.nodes) < _STARTING_AT_ONCE)  # noqa: B023

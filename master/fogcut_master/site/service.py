@@ -30,6 +30,7 @@ from fogcut_master.site.roster import Roster
 
 _TICK_S = 0.05
 _IDLE_S = 0.25
+_LONGEST_UNACKNOWLEDGED_S = 0.2
 
 log = Log("master")
 
@@ -49,7 +50,7 @@ class MasterService:
         self._epochs = Epochs(policy, journal, self._orders, self._answers, metrics)
         self._presence = Presence(policy, journal, self._orders, self._outbox, metrics)
         self._work = asyncio.Event()
-        self._agents_expected_until = 0.0
+        self._agents_expected_until = self._acknowledged_at = 0.0
         self._stopping = False
         metrics.registry.register(NodeCollector(self._roster, metrics))
 
@@ -73,6 +74,7 @@ class MasterService:
             self._epochs.planning.interrupt.set()
 
     async def _run_epochs(self, stop: asyncio.Event) -> None:
+        was_idle = True
         # A clean stop first answers what it has acknowledged: a successor may not have this journal.
         while not stop.is_set() or (self._desk.queue and self._may_plan()):
             self._work.clear()
@@ -81,8 +83,10 @@ class MasterService:
                 # The paper's fourth stage, synchronise, comes before each plan.
                 self._releases.send_due(clock.now())
                 if self._desk.queue:
-                    await self._releases.wait_briefly()
-                    self._acknowledge()
+                    if was_idle:  # under load a third round trip in each epoch costs more than the room is worth
+                        await self._releases.wait_briefly()
+                        self._acknowledge()
+                    was_idle = False
                     with suppress(LeadLostError):
                         await self._epochs.run_one(
                             self._desk.queue.values(), partial(self._outbox.tell_site, "progress")
@@ -90,6 +94,7 @@ class MasterService:
                     continue
             elif self._leadership.rival_leads(clock.now()):
                 self._answers.give_without_nodes("another master has taken over the site")
+            was_idle = True
             await wait_for_event(self._work, _TICK_S if self._desk.queue else _IDLE_S)
 
     def _may_plan(self) -> bool:
@@ -106,7 +111,8 @@ class MasterService:
         while True:
             await asyncio.sleep(_TICK_S)
             now = clock.now()
-            self._acknowledge()
+            if now >= self._acknowledged_at + _LONGEST_UNACKNOWLEDGED_S:  # a long epoch is running
+                self._acknowledge()
             if self._presence.take_lead_if_due(now):
                 heartbeat_at = now
                 self._work.set()
@@ -194,5 +200,6 @@ class MasterService:
             self._work.set()
 
     def _acknowledge(self) -> None:
+        self._acknowledged_at = clock.now()
         for ack in self._desk.write():
             self._outbox.tell_device(*ack)
