@@ -14,9 +14,9 @@ from collections.abc import Callable
 from functools import partial
 
 import cvxpy
+import numpy
 
 import fogcut
-from fogcut.examples import demo_problem
 from fogcut.local_site.launch import local_site
 from fogcut.local_site.study import STUDY_FLAGS
 from fogcut.submission import plan_in, submit_tasks
@@ -41,7 +41,7 @@ def conic_problem(demands: list[Demand]) -> cvxpy.Problem:
         [work / (each.budget_s * whole) for work, whole in zip(each.work, CAPACITY, strict=True)] for each in demands
     ]
     shares, worst = cvxpy.Variable((3, len(demands)), nonneg=True), cvxpy.Variable()
-    delays = cvxpy.sum(cvxpy.multiply(cvxpy.Constant(sizes), cvxpy.inv_pos(shares)), axis=0)
+    delays = cvxpy.sum(cvxpy.multiply(numpy.array(sizes).T, cvxpy.inv_pos(shares)), axis=0)
     return cvxpy.Problem(cvxpy.Minimize(worst), [delays <= worst, cvxpy.sum(shares, axis=1) <= 1])
 
 
@@ -71,7 +71,8 @@ def measure_solve() -> None:
 
 
 async def measure_round(broker: str) -> None:
-    problem, extra_s = demo_problem(), []
+    # One that is solved in under a millisecond, so that the difference is not lost in the search's own noise.
+    problem, extra_s = fogcut.generate_problem(10, 4, 0), []
     async with local_site(problem.nodes, problem.cloud, STUDY_FLAGS, broker) as site:
         for _ in range(200):
             over_mqtt = plan_in(await submit_tasks(site.access, "benchmark", problem.tasks, 10, 10))
@@ -79,7 +80,9 @@ async def measure_round(broker: str) -> None:
             await asyncio.sleep(0.01)
         await asyncio.sleep(2.5)  # for a heartbeat with the memory after the work
         resident = max(status.figures["resident_bytes"] for status in site.view.nodes.values())
-    print(f"{broker}: {statistics.median(extra_s) * 1e3:.1f} ms more a round; largest agent {resident / 2**20:.1f} MiB")
+    asked = len({placement.node for placement in over_mqtt.placements} - {None})
+    print(f"{broker}: {statistics.median(extra_s) * 1e3:.1f} ms more a round of {asked} nodes")
+    print(f"largest agent: {resident / 2**20:.1f} MiB")
 
 
 def measure_help() -> None:

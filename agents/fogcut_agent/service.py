@@ -1,6 +1,7 @@
 """The asyncio shell around the agent: its connection, its heartbeat and its timers."""
 
 import asyncio
+import math
 import secrets
 from collections.abc import Callable
 
@@ -21,7 +22,7 @@ from fogcut_broker.waiting import first_to_finish, wait_for_event
 from fogcut_model.problem import Node, Triple
 
 _SHORTEST_STATUS_GAP_S = 0.05
-_GRANT_NEWS_S = 1.0
+_GRANT_NEWS_S = 0.2
 
 log = Log("agent")
 
@@ -43,6 +44,7 @@ class AgentService:
         self._connection: Connection | None = None
         self._started = clock.now()
         self._status_at = self._wake_at = 0.0
+        self._grant_news_at = -math.inf
         self._stopping = False
         self._wake = asyncio.Event()
         self._slow_work: asyncio.Queue[tuple[Assignment, Triple]] = asyncio.Queue()
@@ -160,8 +162,12 @@ class AgentService:
         log.debug(cause, grant=grant.id, device=grant.device, task=grant.task, rates=grant.rates)
         self.metrics.count_grant(cause)
         self._command.notify(cause, grant)
-        # A receipt tells the master of the others, so only an expiry is urgent news.
-        self._announce_soon(0.0 if cause == "expired" else _GRANT_NEWS_S)
+        # A receipt tells the master of all but an expiry, so a busy node leaves the rest to its heartbeat.
+        if cause == "expired":
+            self._announce_soon()
+        elif (now := clock.now()) >= self._grant_news_at + 2 * self._heartbeat_s:
+            self._grant_news_at = now
+            self._announce_soon(_GRANT_NEWS_S)
         self._wake_by(grant.ends_at)
 
     def _announce_soon(self, within_s: float = 0.0) -> None:
