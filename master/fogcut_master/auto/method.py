@@ -13,7 +13,7 @@ from fogcut_master.auto.table import Table, tabulate, to_assignment, to_choice
 from fogcut_master.auto.tuning import Tuning
 from fogcut_master.outcome import Outcome, StopReason
 from fogcut_master.run import Run
-from fogcut_model.options import Assignment, energy_of
+from fogcut_model.options import Assignment
 from fogcut_model.plan import OPTIMAL_GAP, relative_gap
 
 MOST_TASKS_FOR_EXACT = 200
@@ -24,6 +24,7 @@ _FINISHING_S = 1e-3
 _FINISHING_S_PER_TASK = 5e-5
 """Kept back from the time limit, to confirm, assemble and check the plan."""
 _SHARE_BEFORE_PREFERENCE = 0.9
+_ROUNDING = 1e-14
 _MENDING_SHARE = 0.25
 _REFUSED_NOTE = "Some nodes refused tasks that fit what they announced. The bound holds for what they announced."
 
@@ -79,7 +80,9 @@ def _confirm(run: Run, assignment: Assignment, finding: Finding, tuning: Tuning)
         if finding.choice is not None and table.rejected_by(mended.choice) > table.rejected_by(finding.choice):
             finding = replace(finding, lower_bound_j=0.0)  # The old bound was for plans that reject less.
         notes = (_REFUSED_NOTE,)
-    energy_j = energy_of(assignment)
+    energy_j = math.fsum(option.energy_j for option in assignment if option)
+    if math.isclose(finding.lower_bound_j, energy_j, rel_tol=_ROUNDING):
+        finding = replace(finding, lower_bound_j=energy_j)
     run.record(min(finding.lower_bound_j, energy_j), energy_j)
     rejected = math.fsum(
         task.priority for task, option in zip(run.problem.tasks, assignment, strict=True) if not option

@@ -51,14 +51,21 @@ static void open_hosts(Hosting *hosting, const Vector *tolls, double toll) {
     Gram *grams = plan_grams(worker, instance, hosting->plan);
     hosting->hosts = TAKE(worker, Host, instance->node_count);
     hosting->slots = TAKE(worker, int, instance->task_count);
+    int *hosted = TAKE_ZEROS(worker, int, instance->node_count);
+    for (int task = 0; task < instance->task_count; task++)
+        if (hosting->plan[task].option != FALLBACK) hosted[hosting->plan[task].node]++;
     for (int g = 0; g < instance->group_count; g++) {
         double own = dot(tolls[g], tolls[g]), rate = greater(own, toll);
         Vector along = own > 1e-3 * toll ? scaled(tolls[g], 1 / sqrt(own)) : instance->groups[g].direction;
         Vector across = {1 - along.up * along.up, -along.up * along.down, -along.up * along.cpu};
         across = scaled(across, 1 / sqrt(dot(across, across) + 1e-9));
-        int room = instance->group_start[g + 1] - instance->group_start[g];
-        EACH_NODE(node, &instance->groups[g])
-            hosting->hosts[node] = (Host){grams[node], 0, 2 * rate, rate, along, across, TAKE(worker, int, room), 0};
+        /* Room for all the group's tasks on each twin would take memory quadratic in the network's size. */
+        int share = (instance->group_start[g + 1] - instance->group_start[g]) / instance->groups[g].copies;
+        EACH_NODE(node, &instance->groups[g]) {
+            int most = hosted[node] + 4 * share + 4 * MOST_STEPS;
+            hosting->hosts[node] =
+                (Host){grams[node], 0, 2 * rate, rate, along, across, TAKE(worker, int, most), 0, most};
+        }
     }
     for (int task = 0; task < instance->task_count; task++) enter(hosting, task, hosting->plan[task]);
 }

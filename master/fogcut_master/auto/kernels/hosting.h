@@ -7,7 +7,7 @@ typedef struct {
     double overload;
     double rate, least_rate; /* What a unit of overload costs here. */
     Vector along, across;    /* Its group's direction, and one at right angles to it. */
-    int *tasks, count;
+    int *tasks, count, most;
 } Host;
 
 typedef struct {
@@ -91,6 +91,8 @@ static inline void try_steps(Hosting *hosting, const Step *steps, int step_count
         allowance -= hosting->hosts[changes[k].node].rate * changes[k].overload;
     }
     if (!(allowance >= 0)) return;
+    for (int k = 0; k < count; k++)
+        if (hosting->hosts[changes[k].node].count + step_count > hosting->hosts[changes[k].node].most) return;
     for (int k = 0; k < count; k++) {
         Host *host = &hosting->hosts[changes[k].node];
         hosting->overloaded += (changes[k].overload > 0) - (host->overload > 0);
