@@ -24,6 +24,7 @@ class SiteView:
         self.on_progress: Callable[[Progress], None] = lambda progress: None
         self._heartbeat: Heartbeat | None = None
         self._heartbeat_at = 0.0
+        self._heard_live: set[str] = set()
         self._changed = asyncio.Event()
         self.listening = asyncio.create_task(self._listen())
 
@@ -31,6 +32,14 @@ class SiteView:
     def heartbeat(self) -> Heartbeat | None:
         """None unless a master is alive: a retained status may outlive its master, but a heartbeat cannot."""
         return self._heartbeat if clock.now() - self._heartbeat_at < HEARTBEAT_OVERDUE_S else None
+
+    @property
+    def is_fresh(self) -> bool:
+        """Whether the master and every node online have spoken: a retained status can be a heartbeat out of date."""
+        if (heartbeat := self.heartbeat) is None or len(self.nodes) < heartbeat.nodes_online:
+            return False
+        online = {node_id for node_id, status in self.nodes.items() if status.online}
+        return online <= self._heard_live.union(heartbeat.silent_nodes)
 
     async def wait_until(self, condition: Callable[[], object], timeout_s: float) -> bool:
         give_up_at = clock.now() + timeout_s
@@ -57,6 +66,8 @@ class SiteView:
         message = delivery.message()
         if node_id is not None:
             self.nodes[node_id] = message
+            if not delivery.retained:
+                self._heard_live.add(node_id)
         elif isinstance(message, Progress):
             self.on_progress(message)
         elif isinstance(message, Heartbeat):

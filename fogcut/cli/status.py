@@ -21,7 +21,7 @@ from fogcut.site_summary import render_site, site_document
 from fogcut_broker.access import Access
 from fogcut_broker.connection import keep_connected
 from fogcut_broker.exits import UnreachableError
-from fogcut_broker.watch import HEARTBEAT_OVERDUE_S, SiteView, watch_site
+from fogcut_broker.watch import HEARTBEAT_OVERDUE_S, watch_site
 from fogcut_model.faults import printable, quoted
 
 
@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 async def _show(access: Access, as_json: bool) -> None:
     async with watch_site(access) as view:
-        alive = await view.wait_until(lambda: _is_complete(view), HEARTBEAT_OVERDUE_S) or view.heartbeat is not None
+        alive = await view.wait_until(lambda: view.is_fresh, HEARTBEAT_OVERDUE_S) or view.heartbeat is not None
         document = site_document(access, view)
     if as_json:
         print(json.dumps(document))
@@ -52,16 +52,12 @@ async def _show(access: Access, as_json: bool) -> None:
         raise UnreachableError(f"no master is running for site {quoted(access.site)} at {access.url}")
 
 
-def _is_complete(view: SiteView) -> bool:
-    return view.heartbeat is not None and len(view.nodes) >= view.heartbeat.nodes_online
-
-
 async def _watch(access: Access, as_json: bool) -> None:
     async def attempt(on_connected: Callable[[], None]) -> None:
         try:
             async with watch_site(access) as view:
                 on_connected()
-                await view.wait_until(lambda: _is_complete(view), HEARTBEAT_OVERDUE_S)
+                await view.wait_until(lambda: view.is_fresh, HEARTBEAT_OVERDUE_S)
                 while True:
                     document = site_document(access, view)
                     screen.show(document, render_site(document))

@@ -35,7 +35,7 @@ def conic_load(sizes):
     for i, root in enumerate(roots):
         if any(root):
             constraints.append(sum(root[k] * cvxpy.inv_pos(shares[i, k]) for k in range(3) if root[k]) <= worst)
-    return cvxpy.Problem(cvxpy.Minimize(worst), constraints).solve(solver="SCS", eps=1e-7)
+    return cvxpy.Problem(cvxpy.Minimize(worst), constraints).solve(solver="SCS", eps=1e-5)
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
