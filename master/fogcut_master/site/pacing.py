@@ -22,6 +22,7 @@ class Pace:
     search_s: float
     allowance_s: float
     """The search, and the rounds and writes after it."""
+    task_count: int
 
 
 class Pacing:
@@ -50,11 +51,12 @@ class Pacing:
         task_count = sum(len(ticket.tasks) for ticket in tickets)
         patience_s = max(_SHORTEST_SEARCH_S, min(_patience_s(ticket, now) for ticket in tickets))
         search_s = min(self._full_search_s(tickets), patience_s)
-        return Pace(search_s, search_s + _OVERHEAD_S + _OVERHEAD_S_PER_TASK * task_count + 1.5 * self._overrun_s)
+        overhead_s = _OVERHEAD_S + _OVERHEAD_S_PER_TASK * task_count + 1.5 * self._overrun_s
+        return Pace(search_s, search_s + overhead_s, task_count)
 
     def learn(self, pace: Pace, planned_in_s: float, committed_in_s: float) -> None:
-        """Remember how long links and disks take here, beyond the search itself."""
-        overrun_s = max(0.0, planned_in_s - pace.search_s) + committed_in_s
+        """Remember how long links and disks take here, beyond the search and what the batch's size explains."""
+        overrun_s = max(0.0, planned_in_s - pace.search_s) + committed_in_s - _OVERHEAD_S_PER_TASK * pace.task_count
         self._overrun_s = min(max(overrun_s, _FORGETTING * self._overrun_s), self._policy.plan_budget_s / 4)
 
     def _full_search_s(self, tickets: list[Ticket]) -> float:

@@ -128,3 +128,15 @@ def test_urgent_requests_get_short_epochs_of_their_own_and_starve_no_one():
     turns = [pacing.collect(bench.desk.queue.values(), 100) for _ in range(3)]
     assert [[ticket.identity.task_number for ticket in turn] for turn in turns] == [[2], [1], [2]]
     assert pacing.pace(turns[0], 100).allowance_s < 0.03 < pacing.pace(turns[1], 100).search_s
+
+
+def test_a_slow_link_lengthens_later_allowances_and_a_large_batch_does_not():
+    bench, pacing = Bench(), Pacing(Policy())
+    bench.hear(1)
+    bench.desk.write()
+    lone = list(bench.desk.queue.values())
+    usual = pacing.pace(lone, 100)
+    pacing.learn(replace(usual, task_count=5000), usual.search_s + 0.3, 0.3)
+    assert pacing.pace(lone, 100) == usual
+    pacing.learn(usual, usual.search_s + 0.3, 0.3)
+    assert pacing.pace(lone, 100).allowance_s > 0.6
