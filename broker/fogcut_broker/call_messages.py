@@ -223,6 +223,7 @@ class CallOffer:
         efficiency: Of the device's link to this node.
         gigacycles: What other nodes have learned, for a node that has not run the function. Likewise `output_bytes`.
         cloud: The site's figures for relays, if it has them.
+        may_compute: False keeps the call off the node's cores, for the device's share. Likewise `may_relay`.
     """
 
     TYPE: ClassVar[str] = "call"
@@ -239,6 +240,8 @@ class CallOffer:
     gigacycles: float | None = None
     output_bytes: float | None = None
     cloud: Cloud | None = None
+    may_compute: bool = True
+    may_relay: bool = True
 
     def __post_init__(self) -> None:
         require_amounts(self, "deadline_s", "round_trip_s", "gigacycles", "output_bytes")

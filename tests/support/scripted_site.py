@@ -23,9 +23,9 @@ from fogcut_service import clock
 from fogcut_service.waiting import cancel_all
 
 
-def announce(registry, name, j_per_mbit=0.1, *, kind="fog", function=None, relays=False, **status):
-    """A node of 10 GHz and 100 Mbps each way, with the function `work`."""
-    node = Node(name, kind, 100, 100, 10, j_per_mbit, j_per_mbit)
+def announce(registry, name, j_per_mbit=0.1, *, kind="fog", function=None, relays=False, changes=None, **status):
+    """A node of 10 GHz and 100 Mbps each way but for `changes`, with the function `work`."""
+    node = replace(Node(name, kind, 100, 100, 10, j_per_mbit, j_per_mbit), **changes or {})
     execution = ExecutionStatus(f"http://{name}", {"work": function or FunctionStatus()}, relays=relays)
     registry.on_status(name, NodeStatus(True, "s", 1, node, node.capacity, execution=execution, **status), clock.now())
 
@@ -57,7 +57,7 @@ class ScriptedSite:
         election.leading = True
         rpc = NodeRpc(self.registry, election, self.send_to_node)
         share = DeviceShare(config.limits.max_device_share, self.registry.states.values(), DeviceHoldings())
-        device_limits = DeviceLimits(config.limits, self.registry.states.values(), share, lambda _: None)
+        device_limits = DeviceLimits(config.limits, self.registry.states, share, lambda _: None)
         self.calls = CallPlacer(config, rpc, self, MasterMetrics("test"), device_limits, lambda: self.is_settled)
         self.streams = StreamManager(config, rpc, self, device_limits, lambda: self.is_settled)
 
@@ -100,7 +100,8 @@ class ScriptedSite:
 
     def send_to_node(self, node, channel, offer):
         self.offers.append((node, decode(encode(offer), type(offer))))
-        mode = "relay" if getattr(offer, "relayed", False) else self.registry.states[node].status.node.kind
+        host = self.registry.states[node].status.node
+        mode = "relay" if getattr(offer, "relayed", not (offer.may_compute and host.cpu_ghz)) else host.kind
         answer = OfferAnswer(offer.master, offer.sequence, mode, "secret")
         if refusal := self.refuses(node, offer):
             answer = replace(answer, mode="rejected", reason=refusal, busy="room" in refusal)

@@ -167,9 +167,11 @@ class Bookings:
     def _book(self, offer: CallOffer, state: NodeSnapshot, now: float) -> Booking:
         record = self.record_for(offer)
         self.check_limits(offer, offer.call.input_bytes, state.node)
-        ways = [False] * state.can_compute + [True] * state.can_relay
+        ways = [False] * (state.can_compute and offer.may_compute) + [True] * (state.can_relay and offer.may_relay)
         if not ways:
-            raise OfferRefusedError("has no CPU on offer with a live worker, and no upstream that answers")
+            lacks = ["no CPU on offer with a live worker"] * offer.may_compute
+            lacks += ["no upstream that answers"] * offer.may_relay
+            raise OfferRefusedError("has " + (", and ".join(lacks) or "been allowed no way to run it"))
         bookings = [self._draft(offer, record, state, now, relayed=relayed) for relayed in ways]
         possible = [each for each in bookings if fits_alone(each.work, state.resources, now, MARGIN)]
         for booking in possible:

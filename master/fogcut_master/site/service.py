@@ -91,9 +91,7 @@ class MasterService:
             self._work.set,
         )
         self._status_publisher = StatusPublisher(config, journal, self._rpc, self._outbox, metrics)
-        limits = DeviceLimits(
-            config.limits, self._registry.states.values(), share, lambda limit: metrics.refusals[limit].inc()
-        )
+        limits = DeviceLimits(config.limits, self._registry.states, share, lambda limit: metrics.refusals[limit].inc())
         self._calls = CallPlacer(config, self._rpc, outbox, metrics, limits, self._may_plan)
         self._streams = StreamManager(config, self._rpc, outbox, limits, self._may_plan)
         self._agents_expected_until = self._acknowledged_at = 0.0

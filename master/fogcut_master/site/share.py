@@ -2,20 +2,31 @@
 
 A device has a server of its own in effect: that share of each resource of the nodes that are online. Its grants and
 streams take their rates from it, and its calls queue on the rest. A new grant or stream gets only what those calls do
-not need to end by their deadlines.
+not need to end by their deadlines. Each resource is counted apart, so one that is used up bars only what needs it.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
+from fogcut_master.site.calls.backlog import Backlog
 from fogcut_master.site.epochs.holdings import NO_RATES, DeviceHoldings
 from fogcut_master.site.nodes.registry import NodeState
-from fogcut_model.load import ratio
 from fogcut_model.problem import Quad
 from fogcut_model.sharing import total_shares
 
+Fits = tuple[bool, ...]
+"""For each resource, in the order of a `Quad`."""
+
 _ROUNDING = 1e-9
+
+
+class HeldStream(NamedTuple):
+    """The rates that a node holds for a stream."""
+
+    node: str
+    rates: Quad
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,113 +39,92 @@ class _Site:
 
 @dataclass(slots=True)
 class _CallQueue:
-    """A device's calls on its share. Work is in megabits and gigacycles, in the order of a `Quad`.
-
-    Attributes:
-        work_left: Of all calls together, at `served_until`.
-        rates: What they were being served with then.
-        calls: The whole work and the deadline of each, by id, oldest first.
-    """
+    """A device's calls as of `served_until`, when its `share` left them these `rates`."""
 
     served_until: float
+    share: Quad
     rates: Quad
-    work_left: Quad = NO_RATES
-    calls: dict[str, tuple[Quad, float]] = field(default_factory=dict)
+    backlogs: list[Backlog] = field(default_factory=lambda: [Backlog() for _ in NO_RATES])
 
-    def serve(self, rates: Quad, now: float) -> None:
+    def serve(self, share: Quad, rates: Quad, now: float) -> None:
         """The rates may have changed at any moment since the last time, so the lower ones count."""
         seconds = max(0.0, now - self.served_until)
-        up, down, cpu, backhaul = (seconds * max(0.0, min(pair)) for pair in zip(rates, self.rates, strict=True))
-        self.work_left = _at_least_zero(_less(self.work_left, (up, down, cpu, backhaul)))
         self.served_until += seconds
+        for resource, backlog in enumerate(self.backlogs):
+            if not backlog:
+                continue
+            # A node that leaves takes its calls along. Which calls those are is not kept, so all shrink alike.
+            if share[resource] < self.share[resource]:
+                backlog.scale(share[resource] / self.share[resource])
+            backlog.serve(seconds * min(rates[resource], self.rates[resource]), self.served_until)
+        self.share = share
         self.rates = rates
 
-    def unfinished(self) -> Iterator[tuple[str, Quad, float]]:
-        """From the newest call back: its id, the work left up to its end, and its deadline."""
-        ahead = self.work_left
-        for call_id, (work, due_at) in reversed(self.calls.items()):
-            if max(ahead) <= _ROUNDING:
-                return
-            if due_at > self.served_until:
-                yield call_id, ahead, due_at
-            ahead = _less(ahead, work)
-
     def rates_needed(self) -> Quad:
-        """The least rates with which every call still ends in time, and no more than they have."""
-        needed = [0.0] * 4
-        for _, ahead, due_at in self.unfinished():
-            needed = [max(rate, work / (due_at - self.served_until)) for rate, work in zip(needed, ahead, strict=True)]
-        up, down, cpu, backhaul = map(min, needed, _at_least_zero(self.rates))
+        """The least rates with which every call still ends in time."""
+        up, down, cpu, backhaul = (backlog.rate_needed(self.served_until) for backlog in self.backlogs)
         return (up, down, cpu, backhaul)
 
 
 class DeviceShare:
-    """`share` is the fraction, or None for no limit. `states` is a live view of the nodes."""
+    """`share` is the fraction, or None for no limit, and `reason` names it. `states` is a live view of the nodes."""
 
     def __init__(self, share: float | None, states: Iterable[NodeState], holdings: DeviceHoldings) -> None:
         self.share = share
+        self.reason = f"this device would have more of the site than max_device_share, {share or 1:g}"
         self._states = states
         self._holdings = holdings
-        self._streams: dict[str, dict[str, Quad]] = {}
+        self._streams: dict[str, dict[str, HeldStream]] = {}
         self._queues: dict[str, _CallQueue] = {}
 
     def rates_left(self, device: str, now: float) -> Quad:
-        """What the device may still take in grants."""
-        return _at_least_zero(self._unclaimed(device, now))
+        """What the device may still take in grants and streams."""
+        if self.share is None:
+            return (math.inf, math.inf, math.inf, math.inf)
+        queue = self._queue_of(device, self._site(), now)
+        return _left_of(queue.rates, queue.rates_needed())
 
-    def streams_of(self, device: str) -> dict[str, Quad]:
-        """The rates of the device's streams on nodes, by id."""
+    def streams_of(self, device: str) -> dict[str, HeldStream]:
+        """The device's streams on nodes, by id."""
         return self._streams.get(device, {})
 
-    def fits_stream(self, device: str, stream_id: str, rates: Quad, now: float) -> bool:
-        """Whether the stream may have these rates, in place of any that it has."""
-        more = _less(rates, self.streams_of(device).get(stream_id, NO_RATES))
-        triples = zip(rates, more, self._unclaimed(device, now), strict=True)
-        return all(not rate or extra <= left + _ROUNDING * rate for rate, extra, left in triples)
+    def fits_stream(self, device: str, stream_id: str, rates: Quad, now: float) -> Fits:
+        """Which of these rates the stream may have, in place of any that it has."""
+        if self.share is None:
+            return (True,) * 4
+        held = self.streams_of(device).get(stream_id)
+        own = held.rates if held and held.node in self._site().online else NO_RATES
+        triples = zip(rates, own, self.rates_left(device, now), strict=True)
+        return tuple(rate * (1 - _ROUNDING) <= has + left for rate, has, left in triples)
 
-    def hold_stream(self, device: str, stream_id: str, rates: Quad | None) -> None:
-        """Note the rates that a node holds for the stream, or with None, that none does."""
+    def hold_stream(self, device: str, stream_id: str, held: HeldStream | None) -> None:
+        """Note what a node holds for the stream, or with None, that none does."""
         streams = self._streams.setdefault(device, {})
         streams.pop(stream_id, None)
-        if rates is not None:
-            streams[stream_id] = rates
+        if held is not None:
+            streams[stream_id] = held
         if not streams:
             del self._streams[device]
 
-    def take_call(self, device: str, call_id: str, work: Quad, due_at: float, now: float) -> bool:
-        """Count a call if it can end by `due_at`, after the device's earlier ones. Returns whether it can."""
-        if self.share is None:
-            return True
-        queue = self._queues[device] = self._queue_of(device, now)
-        work_left = total_shares([queue.work_left, work])
-        if now + max(map(ratio, work_left, _at_least_zero(queue.rates))) > due_at:
-            return False
-        queue.work_left = work_left
-        queue.calls.pop(call_id, None)
-        queue.calls[call_id] = (work, due_at)
-        return True
+    def fits_call(self, device: str, work: Quad, due_at: float, now: float) -> Fits:
+        """Which parts of a call's work could end by `due_at`, with the device's other calls still in time."""
+        queue = self._queues[device] = self._queue_of(device, self._site(), now)
+        triples = zip(queue.backlogs, work, queue.rates, strict=True)
+        return tuple(backlog.fits(amount, due_at, rate, now) for backlog, amount, rate in triples)
 
-    def refund_call(self, device: str, call_id: str) -> None:
-        """Stop counting a call that no node has accepted."""
-        if (queue := self._queues.get(device)) and (call := queue.calls.pop(call_id, None)):
-            queue.work_left = _at_least_zero(_less(queue.work_left, call[0]))
+    def count_call(self, device: str, work: Iterable[float], due_at: float, now: float) -> None:
+        """Count work of a call for which `fits_call` was asked. Negative amounts take some back."""
+        if device not in self._queues:
+            self._queues[device] = self._queue_of(device, self._site(), now)
+        for backlog, amount in zip(self._queues[device].backlogs, work, strict=True):
+            backlog.add(amount, due_at)
 
     def forget_idle(self, now: float) -> None:
         """Drop the calls that are done or past their deadlines."""
-        site = self._site() if self._queues else None
-        for device in list(self._queues):
-            queue = self._queue_of(device, now, site)
-            unfinished = {call_id for call_id, _, _ in queue.unfinished()}
-            queue.calls = {call_id: call for call_id, call in queue.calls.items() if call_id in unfinished}
-            if not queue.calls:
-                del self._queues[device]
-
-    def _unclaimed(self, device: str, now: float) -> Quad:
-        """Negative where the site has shrunk below what the device holds."""
-        if self.share is None:
-            return (math.inf, math.inf, math.inf, math.inf)
-        queue = self._queue_of(device, now)
-        return _less(queue.rates, queue.rates_needed())
+        if self._queues:
+            site = self._site()
+            queues = {device: self._queue_of(device, site, now) for device in self._queues}
+            self._queues = {device: queue for device, queue in queues.items() if any(queue.backlogs)}
 
     def _site(self) -> _Site:
         nodes = [state.status.node for state in self._states if state.online and state.status.node]
@@ -143,20 +133,15 @@ class DeviceShare:
         )
         return _Site({node.id for node in nodes}, (up, down, cpu, backhaul))
 
-    def _queue_of(self, device: str, now: float, site: _Site | None = None) -> _CallQueue:
-        site = site or self._site()
+    def _queue_of(self, device: str, site: _Site, now: float) -> _CallQueue:
         self._holdings.expire(now)
-        granted = self._holdings.rates_by_node(device)
-        held = [rates for node_id, rates in granted.items() if node_id in site.online]
-        rates = _less(site.share, total_shares([*held, *self.streams_of(device).values()]))
-        queue = self._queues.get(device) or _CallQueue(now, rates)
-        queue.serve(rates, now)
+        by_node = [*self._holdings.rates_by_node(device).items(), *self.streams_of(device).values()]
+        rates = _left_of(site.share, total_shares([rates for node_id, rates in by_node if node_id in site.online]))
+        queue = self._queues.get(device) or _CallQueue(now, site.share, rates)
+        queue.serve(site.share, rates, now)
         return queue
 
 
-def _less(amounts: Quad, taken: Quad) -> Quad:
-    return (amounts[0] - taken[0], amounts[1] - taken[1], amounts[2] - taken[2], amounts[3] - taken[3])
-
-
-def _at_least_zero(amounts: Quad) -> Quad:
-    return (max(0.0, amounts[0]), max(0.0, amounts[1]), max(0.0, amounts[2]), max(0.0, amounts[3]))
+def _left_of(amounts: Quad, taken: Quad) -> Quad:
+    up, down, cpu, backhaul = (max(0.0, amount - part) for amount, part in zip(amounts, taken, strict=True))
+    return (up, down, cpu, backhaul)

@@ -26,7 +26,7 @@ def odd_offer(rng):
     rest = (rng.choice([0, 0, *AMOUNTS]), rng.choice([1, 1, 1e-18]), amount(), amount(), cloud)
     head = (1, "m", 0, "", rng.choice("abc"), spec)
     if rng.random() < 0.7:
-        return CallOffer(*head, amount(), *rest)
+        return CallOffer(*head, amount(), *rest, may_compute=rng.random() < 0.9, may_relay=rng.random() < 0.7)
     fields = {"id": rng.choice("xy"), "rate_hz": rng.choice([0.001, 10, 1000]), "relayed": rng.random() < 0.3}
     return StreamOffer(*head, rng.choice(AMOUNTS[1:]), *rest, **fields)
 
@@ -48,6 +48,8 @@ def answer_odd_offers(seed):
         state = NodeSnapshot(node, resources, can_compute=True, can_relay=rng.random() < 0.5)
         offer = odd_offer(rng)
         answer = (streams if isinstance(offer, StreamOffer) else bookings).answer(offer, state, now)
+        assert offer.may_compute or answer.mode != "fog"
+        assert offer.may_relay or answer.mode != "relay"
         accepted += answer.mode != "rejected"
         left_s = rng.choice([None, -1, 0, 0.1, 1e8])
         if stream := streams.find(answer.secret, now):

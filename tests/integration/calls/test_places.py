@@ -44,14 +44,20 @@ def test_the_cheapest_place_with_room_gets_the_call(site, tmp_path):
     assert place_of(call) == ("fog", "fog-2")
 
 
-def test_a_node_relays_to_the_functions_under_uvicorn(site, tmp_path):
+def serve_with_upstream(site, *master_flags):
+    """A node of 1 GHz that relays. Returns the upstream's process."""
     port = free_port()
     variables = {"FOGCUT_UPSTREAM_TOKEN": "hush"}
     words = [sys.executable, "-m", "uvicorn", "--factory", "fogcut:asgi_app", "--port", port, "--host", "127.0.0.1"]
     upstream = site.start(words, variables | {"FOGCUT_FUNCTIONS": work.__file__})
     flags = [f"--upstream=http://127.0.0.1:{port}", "--cpu-ghz=1"]
-    site.serve({"fog-1": flags}, ["--backhaul-mbps=100", "--cloud-cpu-ghz=1e5"], env=variables)
+    site.serve({"fog-1": flags}, ["--backhaul-mbps=100", "--cloud-cpu-ghz=1e5", *master_flags], env=variables)
     wait_for(lambda: is_listening(port), "the upstream")
+    return upstream
+
+
+def test_a_node_relays_to_the_functions_under_uvicorn(site, tmp_path):
+    upstream = serve_with_upstream(site)
     client = site.client()
     too_much = {"deadline_s": LONG_S, "gigacycles": 1000}
 
@@ -71,6 +77,16 @@ def test_a_node_relays_to_the_functions_under_uvicorn(site, tmp_path):
     upstream.kill()
     (tmp_path / "go").touch()
     assert place_of(call) == ("cloud", "sky")
+
+
+def test_what_is_beyond_a_devices_share_of_cpu_is_relayed_by_an_idle_node(site):
+    upstream = serve_with_upstream(site, "--max-device-share=0.01")
+    client = site.client()
+    assert place_of(client.submit(work.pid, deadline_s=100, gigacycles=0.5)) == ("fog", "fog-1")
+    call = client.submit(work.pid, deadline_s=100, gigacycles=2)
+    assert (call.result(), place_of(call)) == (upstream.popen.pid, ("relay", "fog-1"))
+    with client.stream(work.pid, rate_hz=0.1, deadline_s=10, gigacycles=0.2) as stream:
+        assert (stream.mode, stream.submit().result()) == ("relay", upstream.popen.pid)
 
 
 def test_without_a_site_a_device_runs_what_it_can_itself(tmp_path):

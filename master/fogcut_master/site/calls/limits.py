@@ -2,16 +2,18 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from fogcut_broker.call_messages import CallRequest
 from fogcut_broker.stream_messages import StreamRequest
+from fogcut_master.site.calls.allowance import Allowance, taken_at, work_of
+from fogcut_master.site.calls.charge import CallCharge
 from fogcut_master.site.config import RequestLimits
 from fogcut_master.site.nodes.registry import NodeState
 from fogcut_master.site.requests.rate_limiter import RateLimiter
-from fogcut_master.site.share import DeviceShare
-from fogcut_model.problem import BITS_PER_BYTE, Quad
+from fogcut_master.site.share import DeviceShare, HeldStream
+from fogcut_model.problem import Quad
 from fogcut_model.sharing import total_shares
 from fogcut_model.timing import frame_budget_s
 
@@ -38,7 +40,7 @@ class DeviceLimits:
     """Each method that returns text returns the reason for a refusal, or None."""
 
     def __init__(
-        self, limits: RequestLimits, states: Iterable[NodeState], share: DeviceShare, count: Callable[[str], None]
+        self, limits: RequestLimits, states: Mapping[str, NodeState], share: DeviceShare, count: Callable[[str], None]
     ) -> None:
         self._limits = limits
         self._states = states
@@ -81,26 +83,25 @@ class DeviceLimits:
             return f"this device keeps opening {_FLOOD_STREAMS} streams a second, and the free room is kept for others"
         return None
 
-    def why_not_on_nodes(self, device: str, request: StreamRequest, now: float) -> str | None:
-        """For a stream that would take room on a node."""
+    def stream_allowance(self, device: str, request: StreamRequest, now: float) -> Allowance:
+        """How the stream may run on nodes, in place of any room that it has."""
         streams = self._share.streams_of(device)
         if len(streams) - (request.id in streams) >= _MOST_STREAMS_OF_A_DEVICE:
-            return f"this device has its limit of {_MOST_STREAMS_OF_A_DEVICE} streams"
-        return None if self._share.fits_stream(device, request.id, _rates_of(request), now) else self._beyond_share()
+            return Allowance((False,) * 4, f"this device has its limit of {_MOST_STREAMS_OF_A_DEVICE} streams")
+        return Allowance(self._share.fits_stream(device, request.id, _rates_of(request), now), self._share.reason)
 
-    def hold_stream(self, device: str, request: StreamRequest, *, is_held: bool) -> None:
-        """Note whether a node holds room for the stream."""
-        self._share.hold_stream(device, request.id, _rates_of(request) if is_held else None)
+    def hold_stream(self, device: str, request: StreamRequest, node_id: str | None, *, relayed: bool = False) -> None:
+        """Note the node that holds room for the stream, or with None, that none does."""
+        state = None if node_id is None else self._states.get(node_id)
+        node = state.status.node if state else None
+        held = HeldStream(node.id, taken_at(node, _rates_of(request), relayed=relayed)) if node else None
+        self._share.hold_stream(device, request.id, held)
 
-    def charge(self, device: str, request: CallRequest, work: Quad, now: float) -> str | None:
-        """Count a call with a deadline before it is offered to nodes, so that a burst cannot pass as one call."""
-        if request.deadline_s is None or self._share.take_call(device, request.id, work, now + request.deadline_s, now):
+    def charge_for(self, device: str, request: CallRequest, work: Quad, now: float) -> CallCharge | None:
+        """None for a call that no share applies to."""
+        if request.deadline_s is None or self._share.share is None:
             return None
-        return self._beyond_share()
-
-    def refund(self, device: str, request: CallRequest) -> None:
-        """Take back the charge for a call that no node has accepted."""
-        self._share.refund_call(device, request.id)
+        return CallCharge(self._share, device, work, request.deadline_s, now)
 
     def forget_idle(self, now: float) -> None:
         """Drop what is no longer needed."""
@@ -112,24 +113,14 @@ class DeviceLimits:
         openings = self._openings.get(device)
         if request.mode != "rejected" or openings is None or not openings.are_fast(now):
             return False
-        nodes = (state.status.node for state in self._states if state.online)
+        nodes = (state.status.node for state in self._states.values() if state.online)
         reach = [node for node in nodes if node and (request.links is None or node.id in request.links)]
-        held = total_shares(list(self._share.streams_of(device).values()))
+        held = total_shares([stream.rates for stream in self._share.streams_of(device).values()])
         capacity = total_shares([node.full_capacity for node in reach])
         return any(own and own >= _FLOOD_PART * whole for own, whole in zip(held, capacity, strict=True))
-
-    def _beyond_share(self) -> str:
-        return f"this device would have more of the site than max_device_share, {self._limits.max_device_share:g}"
-
-
-def work_of(request: CallRequest, gigacycles: float | None, output_bytes: float | None) -> Quad:
-    """Megabits up and down, gigacycles, and no backhaul. The caller's own figure for gigacycles comes first."""
-    known = gigacycles if request.call.gigacycles is None else request.call.gigacycles
-    mbits_per_byte = BITS_PER_BYTE / 1e6
-    return (mbits_per_byte * request.call.input_bytes, mbits_per_byte * (output_bytes or 0.0), known or 0.0, 0.0)
 
 
 def _rates_of(request: StreamRequest) -> Quad:
     budget_s = max(1e-9, frame_budget_s(request.rate_hz, request.deadline_s or 0.0, request.round_trip_s))
-    up, down, cpu, _ = work_of(request, None, request.output_bytes)
-    return (up / budget_s, down / budget_s, cpu / budget_s, 0.0)
+    up, down, cpu, backhaul = (amount / budget_s for amount in work_of(request, None, request.output_bytes))
+    return (up, down, cpu, backhaul)

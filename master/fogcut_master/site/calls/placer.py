@@ -8,7 +8,9 @@ from dataclasses import dataclass, field, replace
 
 from fogcut_broker.call_messages import LONGEST_REASON, CallAnswer, CallOffer, CallRequest, OfferAnswer
 from fogcut_broker.codec import MessageError, decode
-from fogcut_master.site.calls.limits import DeviceLimits, work_of
+from fogcut_master.site.calls.allowance import work_of
+from fogcut_master.site.calls.charge import CallCharge
+from fogcut_master.site.calls.limits import DeviceLimits
 from fogcut_master.site.calls.places import CallPlaces, NodePlace, places_for
 from fogcut_master.site.config import SiteConfig
 from fogcut_master.site.metrics import MasterMetrics
@@ -28,6 +30,7 @@ class _OpenCall:
     request: CallRequest
     received_at: float
     places: CallPlaces
+    charge: CallCharge | None = None
     offered: int = 0
     """How many of the places have had an offer."""
     waiting: dict[int, NodePlace] = field(default_factory=dict)
@@ -134,8 +137,13 @@ class CallPlacer:
 
     def _take_share(self, call: _OpenCall) -> None:
         work = work_of(call.request, call.places.gigacycles, call.places.output_bytes)
-        if reason := self._limits.charge(call.device, call.request, work, call.received_at):
-            call.places = replace(call.places, nodes=[], why_no_node=reason)
+        call.charge = charge = self._limits.charge_for(call.device, call.request, work, call.received_at)
+        if charge is None:
+            return
+        if any(map(charge.bars_a_way, call.places.nodes)):
+            call.refusals.append(charge.allowance.reason)
+            call.places = replace(call.places, nodes=list(filter(charge.allows, call.places.nodes)))
+        charge.reserve(call.places.nodes, call.received_at)
 
     def _load_of(self, node: Node) -> float:
         calls, heard_at = self._calls_held.get(node.id, (0, -math.inf))
@@ -180,6 +188,8 @@ class CallPlacer:
             gigacycles=call.places.gigacycles,
             output_bytes=call.places.output_bytes,
             cloud=self._config.cloud,
+            may_compute=call.charge is None or call.charge.allowance.allows(place.node, relayed=False),
+            may_relay=call.charge is None or call.charge.allowance.allows(place.node, relayed=True),
         )
         call.waiting[offer.sequence] = place
         self._offers[offer.sequence] = _SentOffer(call, place, now)
@@ -196,12 +206,14 @@ class CallPlacer:
         if call.accepted:
             place, accepted = call.accepted[min(call.accepted)]
             answer = replace(answer, mode=accepted.mode, destination=place.destination(accepted.secret, now))
+            if call.charge:
+                call.charge.confirm(place.node, now, relayed=accepted.mode == "relay")
         elif not call.places.local:
             settled = self._is_settled()
             busy = call.busy or bool(call.waiting)
             answer = replace(answer, mode="rejected", reason=_reason(call), busy=busy, retry=not settled)
-        if not call.accepted:
-            self._limits.refund(call.device, request)
+        if call.charge and not call.accepted:
+            call.charge.refund(now)
         call.waiting.clear()
         self._outbox.send_to_device(call.device, "answer", answer)
         # A call without a deadline asks again until there is room, and counts once.

@@ -222,10 +222,7 @@ class StreamManager:
         request = record.request
         if request.call.gigacycles is None:
             return nodes_for(request, self._rpc.registry.states)[1] or "what a frame costs is not known yet"
-        if (cause := self._limits.why_not_on_nodes(record.device, request, clock.now())) is None:
-            return await self._planner.place(record, may_stay=may_stay)
-        stays = may_stay and record.place == ON_DEVICE
-        return None if await self._planner.place(record, may_stay=stays, on_node=False) is None else cause
+        return await self._planner.place(record, may_stay=may_stay)
 
     def _relieve_slow_nodes(self, site: StreamSite, now: float) -> None:
         """A node must be too slow twice in a row, and by more than the margin, before one stream leaves it."""

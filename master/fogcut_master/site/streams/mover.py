@@ -52,11 +52,10 @@ class StreamMover:
         if record.request.closed:
             return "the stream has been closed"
         if place.node is not None:
-            takes_more = record.place.node is None or request is not record.held
-            if takes_more and (cause := self._limits.why_not_on_nodes(record.device, request, clock.now())):
+            if cause := self.why_beyond_limits(record, request, place):
                 return cause
             # At once, or streams that open together would each find the whole share free.
-            self._limits.hold_stream(record.device, request, is_held=True)
+            self._limits.hold_stream(record.device, request, place.node, relayed=place.mode == "relay")
         record.target = place
         try:
             answer = CallAnswer(request.id, "local", None, request.call.gigacycles, output_bytes=request.output_bytes)
@@ -82,8 +81,16 @@ class StreamMover:
 
     def count_share(self, record: StreamRecord) -> None:
         """Count the stream against its device's limits if it is on a node, and otherwise stop doing so."""
-        is_held = record.place.node is not None and not record.request.closed
-        self._limits.hold_stream(record.device, record.held or record.request, is_held=is_held)
+        node_id = None if record.request.closed else record.place.node
+        request = record.held or record.request
+        self._limits.hold_stream(record.device, request, node_id, relayed=record.place.mode == "relay")
+
+    def why_beyond_limits(self, record: StreamRecord, request: StreamRequest, place: StreamPlace) -> str | None:
+        """Return the limit of its device that keeps the stream from this place, if one does."""
+        if (found := node_for(record.request, self._rpc.registry.states, place.node)) is None:
+            return None
+        allowance = self._limits.stream_allowance(record.device, request, clock.now())
+        return None if allowance.allows(found.node, relayed=place.mode == "relay") else allowance.reason
 
     async def _offer(
         self, record: StreamRecord, request: StreamRequest, place: StreamPlace

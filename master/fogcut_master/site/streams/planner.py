@@ -51,7 +51,7 @@ class StreamPlanner:
         self._lock = asyncio.Lock()
         self._waiting_for_room = 0
 
-    async def place(self, record: StreamRecord, *, may_stay: bool, on_node: bool = True) -> str | None:
+    async def place(self, record: StreamRecord, *, may_stay: bool) -> str | None:
         """Give a stream the cheapest place with room, and move others if only that helps. Returns why not, or None."""
         request = record.request
         causes = []
@@ -61,10 +61,16 @@ class StreamPlanner:
             causes.append(cause)
         self._site.refresh()
         task = self._site.task_of(record, request, clock.now())
-        nodes = tuple(
-            self._site.nodes[node_id] for node_id in task.links or () if on_node and node_id in self._site.nodes
-        )
-        options = Options(Problem((task,), nodes, self._site.cloud)).usable(0)
+        nodes = tuple(self._site.nodes[node_id] for node_id in task.links or () if node_id in self._site.nodes)
+        allowance = self._site.allowance_of(record, request, clock.now())
+        usable = Options(Problem((task,), nodes, self._site.cloud)).usable(0)
+        options = [
+            option
+            for option in usable
+            if option.node is None or allowance.allows(nodes[option.node], relayed=option.mode == "relay")
+        ]
+        if len(options) < len(usable):
+            causes.append(allowance.reason)
         could_fit = any(option.node is not None for option in options)
         for place in itertools.islice(self._places_with_room(record, nodes, options), _MOST_OFFERS):
             if (cause := await self._mover.move(record, request, place)) is None:
@@ -72,7 +78,7 @@ class StreamPlanner:
             causes.append(cause)
         if could_fit and not record.request.closed and await self._make_room(record, request):
             return None
-        return "; ".join(causes[:3]) or self._why_nowhere(record, could_fit=could_fit)
+        return "; ".join(list(dict.fromkeys(causes))[:3]) or self._why_nowhere(record, could_fit=could_fit)
 
     async def save_power(self, has_changed: Callable[[], bool], *, wants_bound: bool) -> PlanResult:
         """Plan the streams that have a place, and make the moves."""
@@ -139,7 +145,10 @@ class StreamPlanner:
         finally:
             self._waiting_for_room -= 1
             record.make_room_at = clock.now() + _MAKE_ROOM_EVERY_S
-        return bool(plan.rounds) and record.place == plan.rounds[-1][0][1] and record.held is request
+        if not plan.rounds or record.held is not request:
+            return False
+        _, place = plan.rounds[-1][0]
+        return record.place in (place, _relayed(place))
 
     async def _gather(
         self, newcomer: tuple[StreamRecord, StreamRequest] | None
@@ -156,7 +165,10 @@ class StreamPlanner:
             if newcomer is not None and record is newcomer[0]:
                 continue
             place = record.target or record.place
-            task = site.task_of(record, record.held or record.request, clock.now(), str(len(tasks)), in_plan=True)
+            request = record.held or record.request
+            task = site.task_of(record, request, clock.now(), str(len(tasks)), in_plan=True)
+            if place.mode in ("local", "relay"):  # one that has a node's CPU may have another's in its place
+                task = site.within(site.allowance_of(record, request, clock.now()), task, place.node)
             # A stream that has lost its place is being placed on its own.
             if site.has_place(task, place):
                 records.append(record)
@@ -164,7 +176,8 @@ class StreamPlanner:
                 places.append(place)
         if newcomer is not None:
             records.append(newcomer[0])
-            tasks.append(site.task_of(*newcomer, clock.now(), str(len(tasks))))
+            task = site.task_of(*newcomer, clock.now(), str(len(tasks)))
+            tasks.append(site.within(site.allowance_of(*newcomer, clock.now()), task, None))
             places.append(NOWHERE)
         return records, Problem(tuple(tasks), tuple(site.nodes.values()), site.cloud), places
 
@@ -173,12 +186,12 @@ class StreamPlanner:
     ) -> bool:
         async def move(record: StreamRecord, place: StreamPlace) -> bool:
             if newcomer is not None and record is newcomer[0]:
-                return await self._mover.move(*newcomer, place) is None
+                return await self._move_as_allowed(*newcomer, place)
             if record.is_busy or record.request.closed:
                 return record.request.closed
             record.is_busy = True
             try:
-                was_made = await self._mover.move(record, record.held or record.request, place) is None
+                was_made = await self._move_as_allowed(record, record.held or record.request, place)
             finally:
                 record.is_busy = False
             record.note_planned_move(place, clock.now(), was_made=was_made)
@@ -195,6 +208,16 @@ class StreamPlanner:
             for record in records:
                 record.planned = None
         return made.count(False) <= _MOST_FAILED_SHARE * len(made)
+
+    async def _move_as_allowed(self, record: StreamRecord, request: StreamRequest, place: StreamPlace) -> bool:
+        """A problem cannot keep one task off a node's cores. A relay by that node costs the device the same."""
+        if self._site.cloud and place.mode == "fog" and self._mover.why_beyond_limits(record, request, place):
+            place = _relayed(place)
+        return await self._mover.move(record, request, place) is None
+
+
+def _relayed(place: StreamPlace) -> StreamPlace:
+    return StreamPlace("relay", place.node)
 
 
 def overloaded_nodes(site: StreamSite, records: Collection[StreamRecord], limit: float) -> set[str]:

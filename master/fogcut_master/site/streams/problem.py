@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from fogcut_broker.stream_messages import StreamRequest
+from fogcut_master.site.calls.allowance import Allowance
 from fogcut_master.site.calls.limits import DeviceLimits
 from fogcut_master.site.calls.places import nodes_for
 from fogcut_master.site.nodes.registry import NodeState, free_part
@@ -61,8 +62,6 @@ class StreamSite:
         barred = record.barred(now) | (record.failing(now) if in_plan else set())
         barred_nodes = {place.node for place in barred} - {record.place.node}
         reach = [place.node.id for place in nodes_for(record.request, self.states)[0]]
-        if record.place == ON_DEVICE and self._limits.why_not_on_nodes(record.device, request, now):
-            reach = []
         links = {node: link_of(request, node) for node in reach if node not in barred_nodes}
         task = replace(frames_task(request, name), links=links)
         local_j = None if ON_DEVICE in barred else local_energy_j(record.request, is_there=record.place == ON_DEVICE)
@@ -70,6 +69,26 @@ class StreamSite:
             return task
         j_per_gigacycle = min(LARGEST, local_j * request.rate_hz / task.gigacycles)
         return replace(task, device_cpu_ghz=LARGEST, device_j_per_gigacycle=j_per_gigacycle)
+
+    def allowance_of(self, record: StreamRecord, request: StreamRequest, now: float) -> Allowance:
+        """How its device's limits let the stream run on nodes."""
+        return self._limits.stream_allowance(record.device, request, now)
+
+    def within(self, allowance: Allowance, task: Task, own_node: str | None) -> Task:
+        """The task without the nodes at which it has no allowed way to run, but for its own."""
+
+        def has_a_way(node: Node) -> bool:
+            if node.cpu_ghz and allowance.allows(node, relayed=False):
+                return True
+            if self.cloud is None or not allowance.allows(node, relayed=True):
+                return False
+            relay = option_for(Problem((task,), (node,), self.cloud), 0, "relay", 0)
+            return relay is not None and relay.fits_alone
+
+        reach = ((name, link) for name, link in (task.links or {}).items() if name in self.nodes)
+        return replace(
+            task, links={name: link for name, link in reach if name == own_node or has_a_way(self.nodes[name])}
+        )
 
     def has_place(self, task: Task, place: StreamPlace) -> bool:
         """Whether the task can be planned as running there. One that cannot would make the whole problem infeasible.

@@ -10,7 +10,7 @@ def limits_of(**limits):
     registry = NodeRegistry()
     announce(registry, "fog-1")
     share = DeviceShare(limits.get("max_device_share"), registry.states.values(), DeviceHoldings())
-    return DeviceLimits(RequestLimits(**limits), registry.states.values(), share, lambda _: None)
+    return DeviceLimits(RequestLimits(**limits), registry.states, share, lambda _: None)
 
 
 def test_rate_and_deadline_are_limited_for_each_device():
@@ -23,9 +23,11 @@ def test_rate_and_deadline_are_limited_for_each_device():
 def test_a_device_has_at_most_256_streams_on_nodes():
     limits = limits_of()
     for number in range(256):
-        limits.hold_stream("a", stream_request(stream_id=str(number)), is_held=True)
-    assert limits.why_not_on_nodes("a", stream_request(stream_id="0"), 0) is None
-    assert "limit of 256" in limits.why_not_on_nodes("a", stream_request(stream_id="new"), 0)
+        limits.hold_stream("a", stream_request(stream_id=str(number)), "fog-1")
+    assert all(limits.stream_allowance("a", stream_request(stream_id="0"), 0).fits)
+    allowance = limits.stream_allowance("a", stream_request(stream_id="new"), 0)
+    assert not any(allowance.fits)
+    assert "limit of 256" in allowance.reason
 
 
 def open_stream(limits, device, stream_id, now, **more):
@@ -35,7 +37,7 @@ def open_stream(limits, device, stream_id, now, **more):
         return "waits"
     if limits.why_not(device, request, now):
         return "refused"
-    limits.hold_stream(device, request, is_held=True)
+    limits.hold_stream(device, request, "fog-1")
     return "held"
 
 

@@ -17,7 +17,7 @@ from fogcut_master.site.nodes.registry import NodeRegistry
 from fogcut_master.site.nodes.rpc import NodeRpc
 from fogcut_master.site.requests.answers import AnswerSender
 from fogcut_master.site.requests.queue import RequestQueue
-from fogcut_master.site.share import DeviceShare
+from fogcut_master.site.share import DeviceShare, HeldStream
 from fogcut_model.problem_document import task_to_document
 from fogcut_service import clock
 from fogcut_service.store import Store
@@ -96,7 +96,7 @@ def test_a_stream_that_opens_during_a_search_does_not_take_a_device_past_its_sha
 
             async def open_a_stream_meanwhile(problem, *rest):
                 if problem.nodes[0].cpu_ghz < 10:
-                    site.share.hold_stream("phone", "camera", (0, 0, 3, 0))
+                    site.share.hold_stream("phone", "camera", HeldStream(problem.nodes[0].id, (0, 0, 3, 0)))
                 return await search(problem, *rest)
 
             site.epochs.search.live = open_a_stream_meanwhile

@@ -106,6 +106,38 @@ def test_neither_opening_together_nor_saving_power_passes_the_devices_share():
     run_strictly(main())
 
 
+def test_streams_beyond_the_share_of_cpu_are_relayed_within_the_share_of_the_backhaul():
+    async def main():
+        site = ScriptedSite(cloud=Cloud(1000, 1000), max_device_share=0.25)
+        announce(site.registry, "fog-1", relays=True, changes={"backhaul_mbps": 10}, free_backhaul_mbps=10)
+        await site.ask(*(stream_request(2, str(number), local=COSTLY_DEVICE) for number in range(5)))
+        status = await site.planned()
+        assert sorted(stream.mode for stream in status.listed) == ["fog", "local", "local", "relay", "relay"]
+        assert status.gap == pytest.approx(0, abs=1e-3)
+
+    run_strictly(main())
+
+
+def test_a_stream_is_relayed_on_a_site_without_cpu():
+    site = ScriptedSite(cloud=Cloud(1000, 1000), max_device_share=1)
+    announce(site.registry, "fog-1", relays=True, changes={"cpu_ghz": 0})
+    run_strictly(site.ask(stream_request()))
+    assert site.requests["1"].mode == "relay"
+
+
+def test_saving_power_relays_a_stream_whose_device_has_its_share_of_cpu():
+    async def main():
+        site = ScriptedSite(cloud=Cloud(1000, 1000), max_device_share=0.25)
+        announce(site.registry, "fog-1")
+        await site.ask(*(stream_request(2, str(number), local=COSTLY_DEVICE) for number in range(2)))
+        assert [request.mode for request in site.requests.values()] == ["fog", "local"]
+        announce(site.registry, "fog-2", 0.2, relays=True, changes={"cpu_ghz": 5})
+        await site.planned(lambda _: site.requests["1"].mode != "local")
+        assert (site.requests["1"].mode, site.requests["1"].node) == ("relay", "fog-2")
+
+    run_strictly(main())
+
+
 def test_a_stream_that_is_relayed_by_the_node_that_it_outgrew_is_still_planned():
     async def main():
         site = two_nodes(cloud=Cloud(1000, 1000))
