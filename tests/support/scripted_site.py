@@ -53,6 +53,8 @@ class ScriptedSite:
         self.answers = defaultdict(list)
         self.requests = {}
         """The latest of each stream, by id."""
+        self.devices = {}
+        """By id, for the calls and streams that are not the device `phone`'s."""
         election = LeaderElection("journal", 1)
         election.leading = True
         rpc = NodeRpc(self.registry, election, self.send_to_node)
@@ -66,7 +68,7 @@ class ScriptedSite:
         if isinstance(request, StreamRequest):
             self.requests[request.id] = request
         part = self.streams if isinstance(request, StreamRequest) else self.calls
-        part.on_request("phone", type_and_id(payload)[1], payload, clock.now())
+        part.on_request(self.devices.get(request.id, "phone"), type_and_id(payload)[1], payload, clock.now())
 
     async def ask(self, *requests):
         """Send the requests together, and give the master and the nodes their turns."""

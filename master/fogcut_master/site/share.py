@@ -23,10 +23,11 @@ _ROUNDING = 1e-9
 
 
 class HeldStream(NamedTuple):
-    """The rates that a node holds for a stream."""
+    """The rates that a node holds for a stream. Unless it `is_admitted`, there is only its device's word for that."""
 
     node: str
     rates: Quad
+    is_admitted: bool = True
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +40,7 @@ class _Site:
 
 @dataclass(slots=True)
 class _CallQueue:
-    """A device's calls as of `served_until`, when its `share` left them these `rates`."""
+    """A device's calls as of `served_until`, when its `share` left them these `rates`, which may be negative."""
 
     served_until: float
     share: Quad
@@ -81,8 +82,7 @@ class DeviceShare:
         """What the device may still take in grants and streams."""
         if self.share is None:
             return (math.inf, math.inf, math.inf, math.inf)
-        queue = self._queue_of(device, self._site(), now)
-        return _left_of(queue.rates, queue.rates_needed())
+        return _at_least_zero(self._unclaimed(device, self._site(), now))
 
     def streams_of(self, device: str) -> dict[str, HeldStream]:
         """The device's streams on nodes, by id."""
@@ -92,10 +92,18 @@ class DeviceShare:
         """Which of these rates the stream may have, in place of any that it has."""
         if self.share is None:
             return (True,) * 4
-        held = self.streams_of(device).get(stream_id)
-        own = held.rates if held and held.node in self._site().online else NO_RATES
-        triples = zip(rates, own, self.rates_left(device, now), strict=True)
-        return tuple(rate * (1 - _ROUNDING) <= has + left for rate, has, left in triples)
+        site = self._site()
+        unclaimed = self._unclaimed(device, site, now)
+        streams = self.streams_of(device)
+        if (held := streams.get(stream_id)) is None or held.node not in site.online:
+            own = NO_RATES
+        elif held.is_admitted:  # it keeps its rates on a site that has shrunk
+            own = held.rates
+            unclaimed = _at_least_zero(unclaimed)
+        else:  # these are admitted in turn, or one too many would bar them all
+            own = total_shares([s.rates for s in streams.values() if not s.is_admitted and s.node in site.online])
+        triples = zip(rates, own, unclaimed, strict=True)
+        return tuple(not rate or rate * (1 - _ROUNDING) <= has + left for rate, has, left in triples)
 
     def hold_stream(self, device: str, stream_id: str, held: HeldStream | None) -> None:
         """Note what a node holds for the stream, or with None, that none does."""
@@ -126,6 +134,11 @@ class DeviceShare:
             queues = {device: self._queue_of(device, site, now) for device in self._queues}
             self._queues = {device: queue for device, queue in queues.items() if any(queue.backlogs)}
 
+    def _unclaimed(self, device: str, site: _Site, now: float) -> Quad:
+        """Negative where the device has more than its share."""
+        queue = self._queue_of(device, site, now)
+        return _less(queue.rates, queue.rates_needed())
+
     def _site(self) -> _Site:
         nodes = [state.status.node for state in self._states if state.online and state.status.node]
         up, down, cpu, backhaul = (
@@ -135,13 +148,19 @@ class DeviceShare:
 
     def _queue_of(self, device: str, site: _Site, now: float) -> _CallQueue:
         self._holdings.expire(now)
-        by_node = [*self._holdings.rates_by_node(device).items(), *self.streams_of(device).values()]
-        rates = _left_of(site.share, total_shares([rates for node_id, rates in by_node if node_id in site.online]))
+        streams = ((stream.node, stream.rates) for stream in self.streams_of(device).values())
+        by_node = [*self._holdings.rates_by_node(device).items(), *streams]
+        rates = _less(site.share, total_shares([rates for node_id, rates in by_node if node_id in site.online]))
         queue = self._queues.get(device) or _CallQueue(now, site.share, rates)
         queue.serve(site.share, rates, now)
         return queue
 
 
-def _left_of(amounts: Quad, taken: Quad) -> Quad:
-    up, down, cpu, backhaul = (max(0.0, amount - part) for amount, part in zip(amounts, taken, strict=True))
+def _less(amounts: Quad, taken: Quad) -> Quad:
+    up, down, cpu, backhaul = (amount - part for amount, part in zip(amounts, taken, strict=True))
+    return (up, down, cpu, backhaul)
+
+
+def _at_least_zero(amounts: Quad) -> Quad:
+    up, down, cpu, backhaul = (max(0.0, amount) for amount in amounts)
     return (up, down, cpu, backhaul)

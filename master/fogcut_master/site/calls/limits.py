@@ -90,11 +90,13 @@ class DeviceLimits:
             return Allowance((False,) * 4, f"this device has its limit of {_MOST_STREAMS_OF_A_DEVICE} streams")
         return Allowance(self._share.fits_stream(device, request.id, _rates_of(request), now), self._share.reason)
 
-    def hold_stream(self, device: str, request: StreamRequest, node_id: str | None, *, relayed: bool = False) -> None:
+    def hold_stream(
+        self, device: str, request: StreamRequest, node_id: str | None, *, relayed: bool = False, admitted: bool = True
+    ) -> None:
         """Note the node that holds room for the stream, or with None, that none does."""
         state = None if node_id is None else self._states.get(node_id)
         node = state.status.node if state else None
-        held = HeldStream(node.id, taken_at(node, _rates_of(request), relayed=relayed)) if node else None
+        held = HeldStream(node.id, taken_at(node, _rates_of(request), relayed=relayed), admitted) if node else None
         self._share.hold_stream(device, request.id, held)
 
     def charge_for(self, device: str, request: CallRequest, work: Quad, now: float) -> CallCharge | None:

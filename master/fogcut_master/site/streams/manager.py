@@ -152,7 +152,9 @@ class StreamManager:
         place = record.place
         if place != old_place or request.avoid != before.avoid:
             self._changed.set()
-        if place != old_place and record.target is None:
+        if place != old_place:
+            record.is_admitted = False
+        if not record.is_admitted and record.target is None:
             self.mover.count_share(record)
         if place not in (NOWHERE, record.last_place):
             if record.last_place != NOWHERE:

@@ -74,6 +74,7 @@ class StreamMover:
                     return "the device had no room after all"
                 return f"the device could not reach {quoted(place.node)} at {answer.destination.url}"
             record.held = request
+            record.is_admitted = True
             return None
         finally:
             record.target = None
@@ -83,7 +84,8 @@ class StreamMover:
         """Count the stream against its device's limits if it is on a node, and otherwise stop doing so."""
         node_id = None if record.request.closed else record.place.node
         request = record.held or record.request
-        self._limits.hold_stream(record.device, request, node_id, relayed=record.place.mode == "relay")
+        relayed = record.place.mode == "relay"
+        self._limits.hold_stream(record.device, request, node_id, relayed=relayed, admitted=record.is_admitted)
 
     def why_beyond_limits(self, record: StreamRecord, request: StreamRequest, place: StreamPlace) -> str | None:
         """Return the limit of its device that keeps the stream from this place, if one does."""

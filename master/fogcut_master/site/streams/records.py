@@ -37,6 +37,7 @@ class StreamRecord:
         request: The latest, with the nodes' figures in place of costs that it leaves open.
         seen_at: When that came.
         held: The request for which its place holds room. None until this master has had that confirmed.
+        is_admitted: This master has found it within its device's limits at its present place.
         last_place: The latest place that it has had, which it may have lost.
         target: Where it is about to move.
         planned: Where the plan that is being carried out will take it. New streams leave that room free.
@@ -56,6 +57,7 @@ class StreamRecord:
     request: StreamRequest
     seen_at: float
     held: StreamRequest | None = None
+    is_admitted: bool = False
     last_place: StreamPlace = NOWHERE
     target: StreamPlace | None = None
     planned: StreamPlace | None = None

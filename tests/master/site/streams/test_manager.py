@@ -106,6 +106,43 @@ def test_neither_opening_together_nor_saving_power_passes_the_devices_share():
     run_strictly(main())
 
 
+def test_a_stream_counts_from_its_first_renewal_with_a_master_that_is_not_yet_settled():
+    async def main():
+        site = ScriptedSite(max_device_share=0.25)
+        site.is_settled = False
+        await site.ask(stream_request(2, "old", mode="fog", node="fog-1"))
+        announce(site.registry, "fog-1")
+        await site.renew("old")
+        await site.ask(stream_request(2, "new"))
+        assert "max_device_share" in site.answers["new"][0].reason
+        site.is_settled = True
+        await site.renew("old")
+        assert [answer.mode for answer in site.answers["old"]] == ["fog"]
+
+    run_strictly(main())
+
+
+def test_a_new_master_admits_as_many_running_streams_as_fit_the_share():
+    site = ScriptedSite(max_device_share=0.25)
+    announce(site.registry, "fog-1")
+    run_strictly(site.ask(*(stream_request(1, name, mode="fog", node="fog-1", local=COSTLY_DEVICE) for name in "123")))
+    assert [request.mode for request in site.requests.values()] == ["fog", "fog", "local"]
+
+
+def test_a_stream_gets_no_room_beyond_the_share_by_naming_a_node_as_its_place():
+    async def main():
+        site = ScriptedSite(max_device_share=0.25)
+        announce(site.registry, "fog-1")
+        await site.ask(*(stream_request(2, name, local=COSTLY_DEVICE) for name in "12"))
+        await site.renew("2", mode="fog", node="fog-1", call=stream_request(1.9).call)
+        await site.ask(stream_request(2, "3", mode="fog", node="fog-1"))
+        assert [offer.id for _, offer in site.offers] == ["1"]
+        await site.renew("1", call=stream_request(1.9).call)
+        assert [answer.mode for answer in site.answers["1"]] == ["fog", "fog"]
+
+    run_strictly(main())
+
+
 def test_streams_beyond_the_share_of_cpu_are_relayed_within_the_share_of_the_backhaul():
     async def main():
         site = ScriptedSite(cloud=Cloud(1000, 1000), max_device_share=0.25)
@@ -188,6 +225,7 @@ def test_legal_but_extreme_requests_break_nothing(seed):
 
     async def main():
         site = two_nodes(cloud=Cloud(1000, 1000))
+        site.devices = {str(number): f"phone-{number % 5}" for number in range(40)}  # too few each for a flood
         await site.ask(*map(extreme, range(40)))
         status = await site.planned()
         assert status.count == 40
