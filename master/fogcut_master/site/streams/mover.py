@@ -52,7 +52,7 @@ class StreamMover:
         if record.request.closed:
             return "the stream has been closed"
         if place.node is not None:
-            if cause := self.why_beyond_limits(record, request, place):
+            if cause := self._why_beyond_limits(record, request, place):
                 return cause
             # At once, or streams that open together would each find the whole share free.
             self._limits.hold_stream(record.device, request, place.node, relayed=place.mode == "relay")
@@ -87,8 +87,7 @@ class StreamMover:
         relayed = record.place.mode == "relay"
         self._limits.hold_stream(record.device, request, node_id, relayed=relayed, admitted=record.is_admitted)
 
-    def why_beyond_limits(self, record: StreamRecord, request: StreamRequest, place: StreamPlace) -> str | None:
-        """Return the limit of its device that keeps the stream from this place, if one does."""
+    def _why_beyond_limits(self, record: StreamRecord, request: StreamRequest, place: StreamPlace) -> str | None:
         if (found := node_for(record.request, self._rpc.registry.states, place.node)) is None:
             return None
         allowance = self._limits.stream_allowance(record.device, request, clock.now())

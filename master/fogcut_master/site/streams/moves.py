@@ -1,21 +1,24 @@
 """Orders the moves from one assignment to another, so that each new place is opened before the old one is closed."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from fogcut_model.options import Assignment, Option, Options, fit_together
 from fogcut_model.problem import Problem
 
 MoveRounds = list[list[Option]]
 """The moves of one round can be made at once, when all earlier rounds are done. Each is the option to move to."""
+IsAllowed = Callable[[Option], bool]
 
 
-def order_moves(problem: Problem, current: Assignment, target: Sequence[Option]) -> MoveRounds:
-    """Where full nodes wait for each other, one task goes by way of a third place.
+def order_moves(
+    problem: Problem, current: Assignment, target: Sequence[Option], is_allowed: IsAllowed = lambda option: True
+) -> MoveRounds:
+    """Where full nodes wait for each other, one task goes by way of a third place that is allowed.
 
     If there is no such place either, the rounds end short of the target.
     """
-    return _MoveOrder(problem, current, target).rounds()
+    return _MoveOrder(problem, current, target, is_allowed).rounds()
 
 
 def is_same_place(first: Option | None, second: Option | None) -> bool:
@@ -24,8 +27,9 @@ def is_same_place(first: Option | None, second: Option | None) -> bool:
 
 
 class _MoveOrder:
-    def __init__(self, problem: Problem, current: Assignment, target: Sequence[Option]) -> None:
+    def __init__(self, problem: Problem, current: Assignment, target: Sequence[Option], is_allowed: IsAllowed) -> None:
         self._problem = problem
+        self._is_allowed = is_allowed
         self._options = Options(problem)
         self._at = list(current)
         self._hosted: defaultdict[int | None, dict[int, Option]] = defaultdict(dict)
@@ -97,6 +101,7 @@ class _MoveOrder:
 
     def _third_place(self, blocker: Option) -> Option | None:
         ends = (blocker.node, self._target[blocker.task].node)
-        options = [option for option in self._options.usable(blocker.task) if option.node not in ends]
+        allowed = filter(self._is_allowed, self._options.usable(blocker.task))
+        options = [option for option in allowed if option.node not in ends]
         options.sort(key=lambda option: (bool(self._waiting.get(option.node)), option.energy_j))
         return next(filter(self._has_room, options), None)

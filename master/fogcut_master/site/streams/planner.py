@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from fogcut_broker.stream_messages import StreamRequest
+from fogcut_master.site.calls.allowance import Allowance
 from fogcut_master.site.calls.places import nodes_for
 from fogcut_master.site.streams import replanning
 from fogcut_master.site.streams.mover import StreamMover
@@ -37,6 +38,15 @@ class PlanResult(NamedTuple):
 
     plan: StreamPlan
     succeeded: bool
+
+
+class _Gathered(NamedTuple):
+    """Streams as a problem. The lists are in the order of its tasks."""
+
+    records: list[StreamRecord]
+    problem: Problem
+    places: list[StreamPlace]
+    allowances: list[Allowance]
 
 
 class StreamPlanner:
@@ -83,7 +93,7 @@ class StreamPlanner:
     async def save_power(self, has_changed: Callable[[], bool], *, wants_bound: bool) -> PlanResult:
         """Plan the streams that have a place, and make the moves."""
         async with self._lock:
-            records, problem, places = await self._gather(None)
+            records, problem, places, _ = await self._gather(None)
             if not records:
                 return PlanResult(NO_STREAMS, succeeded=True)
             is_large = len(records) >= _FEWEST_FOR_QUICK_PLANS
@@ -99,8 +109,9 @@ class StreamPlanner:
                 return PlanResult(plan, succeeded=True)
             wanted = dict(zip(records, places, strict=True))
             wanted |= {records[index]: place for moves in plan.rounds for index, place in moves}
-            records, problem, places = await self._gather(None)
-            moves = await asyncio.to_thread(replanning.catch_up, problem, places, list(map(wanted.get, records)))
+            records, problem, places, allowances = await self._gather(None)
+            targets = list(map(wanted.get, records))
+            moves = await asyncio.to_thread(replanning.catch_up, problem, places, allowances, targets)
             return PlanResult(plan, await self._carry_out(moves, records, None))
 
     def _places_with_room(
@@ -138,27 +149,23 @@ class StreamPlanner:
         self._waiting_for_room += 1
         try:
             async with self._lock:
-                records, problem, places = await self._gather((record, request))
-                plan = await asyncio.to_thread(replanning.make_room, problem, places, self.interrupt)
+                records, problem, places, allowances = await self._gather((record, request))
+                plan = await asyncio.to_thread(replanning.make_room, problem, places, allowances, self.interrupt)
                 if not record.request.closed:
                     await self._carry_out(plan, records, (record, request))
         finally:
             self._waiting_for_room -= 1
             record.make_room_at = clock.now() + _MAKE_ROOM_EVERY_S
-        if not plan.rounds or record.held is not request:
-            return False
-        _, place = plan.rounds[-1][0]
-        return record.place in (place, _relayed(place))
+        return bool(plan.rounds) and record.place == plan.rounds[-1][0][1] and record.held is request
 
-    async def _gather(
-        self, newcomer: tuple[StreamRecord, StreamRequest] | None
-    ) -> tuple[list[StreamRecord], Problem, list[StreamPlace]]:
+    async def _gather(self, newcomer: tuple[StreamRecord, StreamRequest] | None) -> _Gathered:
         """The streams that have a place, and then the newcomer, as a problem."""
         self._site.refresh()
         site = copy.copy(self._site)  # others refresh it during the pauses
         records: list[StreamRecord] = []
         tasks: list[Task] = []
         places: list[StreamPlace] = []
+        allowances: list[Allowance] = []
         for count, record in enumerate(list(self._records), 1):
             if count % _STREAMS_BETWEEN_PAUSES == 0:
                 await asyncio.sleep(0)
@@ -167,31 +174,34 @@ class StreamPlanner:
             place = record.target or record.place
             request = record.held or record.request
             task = site.task_of(record, request, clock.now(), str(len(tasks)), in_plan=True)
+            allowance = site.allowance_of(record, request, clock.now())
             if place.mode in ("local", "relay"):  # one that has a node's CPU may have another's in its place
-                task = site.within(site.allowance_of(record, request, clock.now()), task, place.node)
+                task = site.within(allowance, task, place.node)
             # A stream that has lost its place is being placed on its own.
             if site.has_place(task, place):
                 records.append(record)
                 tasks.append(task)
                 places.append(place)
+                allowances.append(allowance)
         if newcomer is not None:
             records.append(newcomer[0])
             task = site.task_of(*newcomer, clock.now(), str(len(tasks)))
-            tasks.append(site.within(site.allowance_of(*newcomer, clock.now()), task, None))
+            allowances.append(site.allowance_of(*newcomer, clock.now()))
+            tasks.append(site.within(allowances[-1], task, None))
             places.append(NOWHERE)
-        return records, Problem(tuple(tasks), tuple(site.nodes.values()), site.cloud), places
+        return _Gathered(records, Problem(tuple(tasks), tuple(site.nodes.values()), site.cloud), places, allowances)
 
     async def _carry_out(
         self, plan: StreamPlan, records: list[StreamRecord], newcomer: tuple[StreamRecord, StreamRequest] | None
     ) -> bool:
         async def move(record: StreamRecord, place: StreamPlace) -> bool:
             if newcomer is not None and record is newcomer[0]:
-                return await self._move_as_allowed(*newcomer, place)
+                return await self._mover.move(*newcomer, place) is None
             if record.is_busy or record.request.closed:
                 return record.request.closed
             record.is_busy = True
             try:
-                was_made = await self._move_as_allowed(record, record.held or record.request, place)
+                was_made = await self._mover.move(record, record.held or record.request, place) is None
             finally:
                 record.is_busy = False
             record.note_planned_move(place, clock.now(), was_made=was_made)
@@ -208,16 +218,6 @@ class StreamPlanner:
             for record in records:
                 record.planned = None
         return made.count(False) <= _MOST_FAILED_SHARE * len(made)
-
-    async def _move_as_allowed(self, record: StreamRecord, request: StreamRequest, place: StreamPlace) -> bool:
-        """A problem cannot keep one task off a node's cores. A relay by that node costs the device the same."""
-        if self._site.cloud and place.mode == "fog" and self._mover.why_beyond_limits(record, request, place):
-            place = _relayed(place)
-        return await self._mover.move(record, request, place) is None
-
-
-def _relayed(place: StreamPlace) -> StreamPlace:
-    return StreamPlace("relay", place.node)
 
 
 def overloaded_nodes(site: StreamSite, records: Collection[StreamRecord], limit: float) -> set[str]:

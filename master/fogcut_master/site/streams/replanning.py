@@ -6,7 +6,6 @@ place, and the largest discount that costs next to nothing wins. The bound alway
 
 import math
 import threading
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -14,11 +13,13 @@ from fogcut_master.methods.registry import find_method
 from fogcut_master.planning.nodes import Subproblem
 from fogcut_master.planning.planner import make_plan
 from fogcut_master.planning.settings import PlanSettings
+from fogcut_master.site.calls.allowance import Allowance
+from fogcut_master.site.streams.allowed_moves import allowed_moves
 from fogcut_master.site.streams.moves import MoveRounds, order_moves
 from fogcut_master.site.streams.records import StreamPlace
 from fogcut_model.equations import radio_j_per_mbit
 from fogcut_model.load import LOAD_LIMIT, ratio, size_of
-from fogcut_model.options import Assignment, Option, Options, by_node, energy_of, fit_together, load_together
+from fogcut_model.options import Assignment, Option, Options, by_node, energy_of, load_together
 from fogcut_model.plan import Placement, Plan
 from fogcut_model.problem import Link, Node, Problem, Quad, Task
 from fogcut_model.sharing import full_shares, shared_load
@@ -90,7 +91,9 @@ def save_power(
     return StreamPlan(_named(problem, chosen), best.lower_bound_j, power_w)
 
 
-def make_room(problem: Problem, places: Sequence[StreamPlace], interrupt: threading.Event) -> StreamPlan:
+def make_room(
+    problem: Problem, places: Sequence[StreamPlace], allowances: Sequence[Allowance], interrupt: threading.Event
+) -> StreamPlan:
     """Return moves that end with the last stream's, which has no place yet, or none if no way was found."""
     problem = _holding(problem, places)
     current = _assignment(problem, places)
@@ -98,14 +101,19 @@ def make_room(problem: Problem, places: Sequence[StreamPlace], interrupt: thread
         plan = _solve(_discounted(problem, places, discount), places, interrupt)
         if not plan.found:
             break
-        rounds = order_moves(problem, current, _target_of(problem, plan))
+        rounds = allowed_moves(problem, current, _target_of(problem, plan), allowances)
         for count, moves in enumerate(rounds):
             if own := [option for option in moves if option.task == len(places) - 1]:
                 return StreamPlan(_named(problem, [*rounds[:count], own]))
     return StreamPlan([])
 
 
-def catch_up(problem: Problem, places: Sequence[StreamPlace], wanted: Sequence[StreamPlace | None]) -> StreamPlan:
+def catch_up(
+    problem: Problem,
+    places: Sequence[StreamPlace],
+    allowances: Sequence[Allowance],
+    wanted: Sequence[StreamPlace | None],
+) -> StreamPlan:
     """Order the moves to the `wanted` places again, for streams that have changed during the search.
 
     A stream that has come since has None. It stays if that leaves room for the rest, and otherwise moves too.
@@ -114,17 +122,7 @@ def catch_up(problem: Problem, places: Sequence[StreamPlace], wanted: Sequence[S
     options = Options(problem)
     current = _assignment(problem, places)
     target = [options.named(index, *place) if place else None for index, place in enumerate(wanted)]
-    hosted = defaultdict[int | None, list[Option]](list, by_node(target).items())
-
-    def has_room(option: Option) -> bool:
-        return option.node is None or fit_together(problem.nodes[option.node], [*hosted[option.node], option])
-
-    for index, now in enumerate(current):
-        if target[index] is None and now is not None:
-            cheapest_first = sorted(options.usable(index), key=lambda option: option.energy_j)
-            target[index] = chosen = next(filter(has_room, [now, *cheapest_first]), now)
-            hosted[chosen.node].append(chosen)
-    rounds = order_moves(problem, current, [option for option in target if option is not None])
+    rounds = allowed_moves(problem, current, target, allowances)
     return StreamPlan(_named(problem, _best_beginning(rounds, current)[0]))
 
 

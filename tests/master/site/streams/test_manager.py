@@ -175,6 +175,41 @@ def test_saving_power_relays_a_stream_whose_device_has_its_share_of_cpu():
     run_strictly(main())
 
 
+async def site_with_a_full_backhaul():
+    """Another device's stream, `x`, has 4 GHz. It is in the way of one of 6 GHz, which is beyond any share of CPU."""
+    site = ScriptedSite(cloud=Cloud(1000, 1000), max_device_share=0.5)
+    announce(site.registry, "fog-1", relays=True, changes={"backhaul_mbps": 2.8}, free_backhaul_mbps=2.8)
+    site.devices = {name: name for name in "abx"}
+    relays = [stream_request(20, name, links={"fog-1": Link()}) for name in "ab"]
+    await site.ask(*relays, stream_request(4, "x", local=LocalOffer(100, 0.03, 1)))
+    assert [request.mode for request in site.requests.values()] == ["relay", "relay", "fog"]
+    site.refuses = lambda node, offer: "has no room" if offer.relayed and node == "fog-1" else None
+    return site
+
+
+def test_no_stream_is_moved_to_make_room_that_the_newcomer_may_not_use():
+    async def main():
+        site = await site_with_a_full_backhaul()
+        await site.ask(stream_request(6))
+        await site.until(lambda: site.answers["1"])
+        assert "max_device_share" in site.answers["1"][0].reason
+        assert [answer.mode for answer in site.answers["x"]] == ["fog"]
+
+    run_strictly(main())
+
+
+def test_saving_power_takes_the_next_best_place_and_frees_no_room_that_a_stream_may_not_use():
+    async def main():
+        site = await site_with_a_full_backhaul()
+        await site.ask(stream_request(6, local=LocalOffer(100, 0.1, 1)))
+        announce(site.registry, "fog-2", 0.2, relays=True, changes={"cpu_ghz": 0})
+        await site.planned(lambda _: site.requests["1"].mode != "local")
+        assert (site.requests["1"].mode, site.requests["1"].node) == ("relay", "fog-2")
+        assert [answer.mode for answer in site.answers["x"]] == ["fog"]
+
+    run_strictly(main())
+
+
 def test_a_stream_that_is_relayed_by_the_node_that_it_outgrew_is_still_planned():
     async def main():
         site = two_nodes(cloud=Cloud(1000, 1000))

@@ -6,6 +6,7 @@ import threading
 
 import pytest
 
+from fogcut_master.site.calls.allowance import Allowance
 from fogcut_master.site.streams.moves import order_moves
 from fogcut_master.site.streams.records import NOWHERE, StreamPlace
 from fogcut_master.site.streams.replanning import CLEAR_GAIN, catch_up, make_room, save_power
@@ -13,6 +14,7 @@ from fogcut_model.options import Options, by_node, energy_of, fit_together
 from fogcut_model.problem import Cloud, Link, Node, Problem, Task
 
 NEVER = threading.Event()
+NO_LIMITS = [Allowance((True,) * 4, "")] * 5
 
 
 def random_problem(draw, streams=5):
@@ -111,8 +113,24 @@ def test_catching_up_with_new_streams_never_overfills_a_node():
     for draw, problem, valid in sites(40):
         current = draw.choice(valid)
         wanted = [place if draw.random() < 0.7 else None for place in places_of(problem, min(valid, key=energy_of))]
-        after = carry_out(problem, current, rounds_of(problem, catch_up(problem, places_of(problem, current), wanted)))
-        assert energy_of(after) <= energy_of(current)
+        plan = catch_up(problem, places_of(problem, current), NO_LIMITS, wanted)
+        assert energy_of(carry_out(problem, current, rounds_of(problem, plan))) <= energy_of(current)
+
+
+def test_no_stream_is_moved_to_cores_that_its_device_may_not_use():
+    relays = 0
+    for draw, problem, valid in sites(100):
+        if problem.cloud is None:
+            continue
+        current = draw.choice(valid)
+        allowances = [Allowance((True, True, draw.random() < 0.5, True), "") for _ in current]
+        wanted = places_of(problem, min(valid, key=energy_of))
+        rounds = rounds_of(problem, catch_up(problem, places_of(problem, current), allowances, wanted))
+        assert energy_of(carry_out(problem, current, rounds)) <= energy_of(current)
+        modes = [move.mode for moves in rounds for move in moves if not allowances[move.task].fits[2]]
+        assert "fog" not in modes
+        relays += modes.count("relay")
+    assert relays > 5
 
 
 def can_make_room(problem, current):
@@ -143,7 +161,7 @@ def test_room_is_made_wherever_single_moves_can_make_it():
         current = draw.choice(valid)
         if any(fits(problem, [*current, option]) for option in Options(problem).usable(4)):
             continue
-        plan = make_room(problem, [*places_of(problem, current), NOWHERE], NEVER)
+        plan = make_room(problem, [*places_of(problem, current), NOWHERE], NO_LIMITS, NEVER)
         after = carry_out(problem, [*current, None], rounds_of(problem, plan))
         assert (after[-1] is not None) == can_make_room(problem, current), seed
         found.append(after[-1] is not None)
