@@ -45,10 +45,12 @@ class ScriptedSite:
     """`refuses(node, offer)` gives a node's refusal, or None. Devices go wherever they are told."""
 
     def __init__(self, cloud=None, **limits):
-        config = SiteConfig(cloud=cloud, limits=RequestLimits(**limits), agent_timeout_s=60)
+        config = SiteConfig(cloud=cloud, limits=RequestLimits(**limits), agent_timeout_s=600)
         self.registry = NodeRegistry()
         self.is_settled = True
         self.refuses = lambda node, offer: None
+        self.silent = set()
+        """The nodes that answer no offer."""
         self.offers = []
         self.answers = defaultdict(list)
         self.requests = {}
@@ -77,6 +79,11 @@ class ScriptedSite:
         for _ in range(100):
             await asyncio.sleep(0)
 
+    def take_status(self, node, status):
+        self.registry.on_status(node, status, clock.now())
+        self.calls.on_status(node)
+        self.streams.mover.on_status(node)
+
     async def renew(self, stream_id="1", **changes):
         await self.ask(replace(self.requests[stream_id], **changes))
 
@@ -102,6 +109,8 @@ class ScriptedSite:
 
     def send_to_node(self, node, channel, offer):
         self.offers.append((node, decode(encode(offer), type(offer))))
+        if node in self.silent:
+            return
         host = self.registry.states[node].status.node
         mode = "relay" if getattr(offer, "relayed", not (offer.may_compute and host.cpu_ghz)) else host.kind
         answer = OfferAnswer(offer.master, offer.sequence, mode, "secret")

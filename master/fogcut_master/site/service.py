@@ -250,6 +250,8 @@ class MasterService:
             self._registry.on_status(node_id, message, now, retained=delivery.retained)
             self._election.on_term(message.term)
             self._reconciler.on_status(node_id, now)
+            self._calls.on_status(node_id)
+            self._streams.mover.on_status(node_id)
             if message.execution is not None:
                 self._metrics.expect_calls(message.execution.functions)
             return

@@ -15,6 +15,7 @@ from pathlib import Path
 import pytest
 
 import fogcut
+from tests.integration.calls.nodes import LONG_S
 from tests.support import work
 from tests.support.waiting import wait_for
 
@@ -89,3 +90,15 @@ def test_every_future_ends_with_the_right_result_or_a_named_error(site, tmp_path
     for expected, call in calls:
         assert isinstance(call.exception(), NAMED_ERRORS) or call.result() == expected
     print(Counter(type(call.exception()).__name__ for _, call in calls))
+
+
+def test_the_master_stops_waiting_for_a_node_that_dies_with_an_offer_unread(site):
+    site.serve({"fog-1": ["--heartbeat=60"]}, ["--agent-timeout=60"])
+    observer = site.plain_client()
+    client = site.client()
+    site.nodes["fog-1"].signal(signal.SIGSTOP)
+    call = client.submit(work.pid, deadline_s=LONG_S)
+    wait_for(lambda: observer.on("fog-1/assignment"), "the offer")
+    site.nodes["fog-1"].kill()
+    with pytest.raises(fogcut.RejectedError, match='"fog-1" has just gone'):
+        call.result()

@@ -11,7 +11,7 @@ from fogcut_broker.codec import MessageError, decode
 from fogcut_master.site.calls.allowance import work_of
 from fogcut_master.site.calls.charge import CallCharge
 from fogcut_master.site.calls.limits import DeviceLimits
-from fogcut_master.site.calls.places import CallPlaces, NodePlace, places_for
+from fogcut_master.site.calls.places import CallPlaces, NodePlace, places_for, refusal_when_gone
 from fogcut_master.site.config import SiteConfig
 from fogcut_master.site.metrics import MasterMetrics
 from fogcut_master.site.nodes.rpc import NodeRpc
@@ -22,6 +22,8 @@ from fogcut_service import clock
 
 _LOAD_FADES_S = 1.0
 _SHORTEST_PATIENCE_S = 0.01
+_LONGEST_PATIENCE_S = 6.0
+"""Whatever `agent_timeout` is, all waves must end within the 10 s for which a device waits."""
 
 
 @dataclass(eq=False, slots=True)
@@ -31,8 +33,8 @@ class _OpenCall:
     received_at: float
     places: CallPlaces
     charge: CallCharge | None = None
-    offered: int = 0
-    """How many of the places have had an offer."""
+    passed: int = 0
+    """How many of the places have had their turn."""
     waiting: dict[int, NodePlace] = field(default_factory=dict)
     """By the offer's sequence number, so the cheapest comes first."""
     accepted: dict[int, tuple[NodePlace, OfferAnswer]] = field(default_factory=dict)
@@ -40,11 +42,32 @@ class _OpenCall:
     busy: bool = False
     timer: asyncio.TimerHandle | None = None
 
+    def note(self, place: NodePlace, answer: OfferAnswer) -> None:
+        if answer.mode == "rejected":
+            self.refusals.append(f"{quoted(place.node.id)} {answer.reason}")
+            self.busy = self.busy or answer.busy
+        else:
+            self.accepted[answer.sequence] = (place, answer)
+
+    def next_wave(self) -> list[NodePlace]:
+        """The places to offer it to next. Those that have gone offline since it came count as having refused."""
+        wave: list[NodePlace] = []
+        size = self.passed + 1
+        while len(wave) < size and self.passed < len(self.places.nodes):
+            place = self.places.nodes[self.passed]
+            self.passed += 1
+            if place.state.online:
+                wave.append(place)
+            else:
+                self.note(place, refusal_when_gone())
+        return wave
+
 
 @dataclass(frozen=True, slots=True)
 class _SentOffer:
     call: _OpenCall
     place: NodePlace
+    session: str
     sent_at: float
 
 
@@ -61,6 +84,7 @@ class CallPlacer:
         is_settled: Callable[[], bool],
     ) -> None:
         self._config = config
+        self._patience_s = min(config.agent_timeout_s, _LONGEST_PATIENCE_S)
         self._rpc = rpc
         self._outbox = outbox
         self._metrics = metrics
@@ -97,20 +121,18 @@ class CallPlacer:
         offer = self._offers.get(answer.sequence)
         if offer is None or offer.place.node.id != node_id or answer.master != self._rpc.election.master_id:
             return
-        self._close_offer(answer.sequence)
         offer.place.state.round_trip.add(now - offer.sent_at, now)
         offer.place.state.last_seen_at = now
         self._calls_held[node_id] = (answer.calls, now)
-        call = offer.call
-        if call.waiting.pop(answer.sequence, None) is None:
+        self._take_answer(answer)
+
+    def on_status(self, node_id: str) -> None:
+        """An agent that has left or reconnected will not answer the offers that were on their way to it."""
+        if not self._unanswered[node_id]:
             return
-        if answer.mode == "rejected":
-            call.refusals.append(f"{quoted(node_id)} {answer.reason}")
-            call.busy = call.busy or answer.busy
-        else:
-            call.accepted[answer.sequence] = (offer.place, answer)
-        if not call.waiting or (call.accepted and min(call.accepted) < min(call.waiting)):
-            self._go_on(call)
+        for sequence, offer in list(self._offers.items()):
+            if offer.place.node.id == node_id and offer.place.state.has_ended(offer.session):
+                self._take_answer(refusal_when_gone(sequence))
 
     def forget_idle(self, now: float) -> None:
         """Drop what is no longer needed, and plan without the nodes that have left an offer unanswered."""
@@ -122,6 +144,15 @@ class CallPlacer:
                     self._rpc.registry.mark_silent(offer.place.node.id)
         self._unanswered = +self._unanswered
         self._calls_held = {node_id: held for node_id, held in self._calls_held.items() if now - held[1] < 60}
+
+    def _take_answer(self, answer: OfferAnswer) -> None:
+        call = self._offers[answer.sequence].call
+        self._close_offer(answer.sequence)
+        if (place := call.waiting.pop(answer.sequence, None)) is None:
+            return
+        call.note(place, answer)
+        if not call.waiting or (call.accepted and min(call.accepted) < min(call.waiting)):
+            self._go_on(call)
 
     def _place_arrivals(self) -> None:
         arrivals = sorted(self._arrivals.items(), key=lambda item: -item[1][0].call.priority)
@@ -156,20 +187,17 @@ class CallPlacer:
         now = clock.now()
         held_s = now - call.received_at
         deadline_s = call.request.deadline_s or math.inf
-        wave = call.places.nodes[call.offered : 2 * call.offered + 1]
+        wave = call.next_wave()
         # The device needs the rest of the time if it is to run the call itself.
-        wait_s = min(self._config.agent_timeout_s, deadline_s / (4 if call.places.local else 2)) - held_s
+        wait_s = min(self._patience_s, deadline_s / (4 if call.places.local else 2)) - held_s
         if call.accepted or held_s >= deadline_s or not (wave or (call.waiting and wait_s > 0)):
             self._answer(call, now)
             return
-        call.offered += len(wave)
         for place in wave:
             self._offer(call, place, now)
         if wave:
             round_trip_s = max(place.state.round_trip.seconds(now) for place in wave)
-            wait_s = max(
-                2 * round_trip_s + _SHORTEST_PATIENCE_S, min(deadline_s / 10, self._config.agent_timeout_s / 4)
-            )
+            wait_s = max(2 * round_trip_s + _SHORTEST_PATIENCE_S, min(deadline_s / 10, self._patience_s / 4))
         call.timer = asyncio.get_running_loop().call_later(wait_s, self._go_on, call)
 
     def _offer(self, call: _OpenCall, place: NodePlace, now: float) -> None:
@@ -192,7 +220,7 @@ class CallPlacer:
             may_relay=call.charge is None or call.charge.allowance.allows(place.node, relayed=True),
         )
         call.waiting[offer.sequence] = place
-        self._offers[offer.sequence] = _SentOffer(call, place, now)
+        self._offers[offer.sequence] = _SentOffer(call, place, offer.session, now)
         self._unanswered[place.node.id] += 1
         self._outbox.send_to_node(place.node.id, "assignment", offer)
 

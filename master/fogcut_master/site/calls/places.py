@@ -9,7 +9,15 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from fogcut_broker.call_messages import CallRequest, CallSpec, Destination, ExecutionStatus, FunctionStatus, LocalOffer
+from fogcut_broker.call_messages import (
+    CallRequest,
+    CallSpec,
+    Destination,
+    ExecutionStatus,
+    FunctionStatus,
+    LocalOffer,
+    OfferAnswer,
+)
 from fogcut_master.site.nodes.registry import NodeState
 from fogcut_model.costs import CostModel
 from fogcut_model.equations import radio_j_per_mbit
@@ -115,6 +123,11 @@ def node_for(request: CallRequest, states: Mapping[str, NodeState], node_id: str
     if node_id is None or node_id not in states:
         return None
     return next(iter(nodes_for(request, {node_id: states[node_id]})[0]), None)
+
+
+def refusal_when_gone(sequence: int = 0) -> OfferAnswer:
+    """Stands for the answer of a node that can no longer give one."""
+    return OfferAnswer("", sequence, "rejected", reason="has just gone", busy=True)
 
 
 def learned_costs(nodes: Sequence[NodePlace], call: CallSpec) -> tuple[float | None, float | None]:

@@ -58,6 +58,10 @@ class NodeState:
         """Whether it says that it is online, has not fallen silent, and knows what it holds."""
         return self.status.online and not self.silent and not self.restoring
 
+    def has_ended(self, session: str) -> bool:
+        """Whether that session has gone offline, or another has taken its place."""
+        return not self.status.online or self.status.session != session
+
     def outranks(self, other: NodeStatus) -> bool:
         """Whether the agent that serves keeps the node, when another session announces itself."""
         if other.instance and other.instance == self.status.instance:

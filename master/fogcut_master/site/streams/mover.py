@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from fogcut_broker.call_messages import CallAnswer, OfferAnswer
 from fogcut_broker.stream_messages import RENEW_S, StreamOffer, StreamRequest
 from fogcut_master.site.calls.limits import DeviceLimits
-from fogcut_master.site.calls.places import NodePlace, node_for
+from fogcut_master.site.calls.places import NodePlace, node_for, refusal_when_gone
 from fogcut_master.site.config import SiteConfig
 from fogcut_master.site.nodes.rpc import NodeRpc
 from fogcut_master.site.outbox import Outbox
@@ -21,7 +21,8 @@ _BARRED_S = 60.0
 
 @dataclass(frozen=True, slots=True)
 class _PendingOffer:
-    node_id: str
+    place: NodePlace
+    session: str
     answer: asyncio.Future[OfferAnswer]
 
 
@@ -38,9 +39,17 @@ class StreamMover:
     def on_answer(self, node_id: str, answer: OfferAnswer) -> None:
         """Take a node's answer, if it is to an offer of a stream."""
         pending = self._pending.get(answer.sequence)
-        is_ours = pending is not None and pending.node_id == node_id and answer.master == self._rpc.election.master_id
-        if pending is not None and is_ours and not pending.answer.done():
+        if pending is None or pending.place.node.id != node_id or answer.master != self._rpc.election.master_id:
+            return
+        if not pending.answer.done():
             pending.answer.set_result(answer)
+
+    def on_status(self, node_id: str) -> None:
+        """An agent that has left or reconnected will not answer the offers that were on their way to it."""
+        for pending in self._pending.values():
+            has_ended = pending.place.node.id == node_id and pending.place.state.has_ended(pending.session)
+            if has_ended and not pending.answer.done():
+                pending.answer.set_result(refusal_when_gone())
 
     def tell(self, record: StreamRecord, answer: CallAnswer) -> None:
         """Send an answer to the stream's device."""
@@ -99,7 +108,7 @@ class StreamMover:
         election = self._rpc.election
         node = node_for(record.request, self._rpc.registry.states, place.node)
         if node is None or not election.leading:
-            return None, OfferAnswer("", 0, "rejected", reason="has just gone", busy=True)
+            return None, refusal_when_gone()
         sent_at = clock.now()
         round_trip_s = node.state.round_trip.least_s()
         offer = StreamOffer(
@@ -118,7 +127,7 @@ class StreamMover:
             rate_hz=request.rate_hz,
             relayed=place.mode == "relay",
         )
-        self._pending[offer.sequence] = pending = _PendingOffer(node.node.id, asyncio.Future())
+        self._pending[offer.sequence] = pending = _PendingOffer(node, offer.session, asyncio.Future())
         self._outbox.send_to_node(node.node.id, "assignment", offer)
         try:
             await asyncio.wait(
@@ -128,7 +137,8 @@ class StreamMover:
             del self._pending[offer.sequence]
         if not pending.answer.done():
             return None, OfferAnswer("", 0, "rejected", reason="did not answer in time", busy=True)
-        node.state.round_trip.add(clock.now() - sent_at, clock.now())
+        if not node.state.has_ended(offer.session):
+            node.state.round_trip.add(clock.now() - sent_at, clock.now())
         return node, pending.answer.result()
 
     @staticmethod
