@@ -3,7 +3,7 @@
 import asyncio
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 from fogcut_broker.call_messages import LONGEST_REASON, CallAnswer, CallOffer, CallRequest, OfferAnswer
@@ -11,9 +11,10 @@ from fogcut_broker.codec import MessageError, decode
 from fogcut_master.site.calls.allowance import work_of
 from fogcut_master.site.calls.charge import CallCharge
 from fogcut_master.site.calls.limits import DeviceLimits
-from fogcut_master.site.calls.places import CallPlaces, NodePlace, places_for, refusal_when_gone
+from fogcut_master.site.calls.places import CallPlaces, NodePlace, node_for, places_for, refusal_when_gone
 from fogcut_master.site.config import SiteConfig
 from fogcut_master.site.metrics import MasterMetrics
+from fogcut_master.site.nodes.registry import NodeState
 from fogcut_master.site.nodes.rpc import NodeRpc
 from fogcut_master.site.outbox import Outbox
 from fogcut_model.errors import quoted
@@ -49,15 +50,15 @@ class _OpenCall:
         else:
             self.accepted[answer.sequence] = (place, answer)
 
-    def next_wave(self) -> list[NodePlace]:
-        """The places to offer it to next. Those that have gone offline since it came count as having refused."""
+    def next_wave(self, states: Mapping[str, NodeState]) -> list[NodePlace]:
+        """The places to offer it to next, as they are now. Those that can no longer take it count as having refused."""
         wave: list[NodePlace] = []
         size = self.passed + 1
         while len(wave) < size and self.passed < len(self.places.nodes):
             place = self.places.nodes[self.passed]
             self.passed += 1
-            if place.state.online:
-                wave.append(place)
+            if present := node_for(self.request, states, place.node.id):
+                wave.append(present)
             else:
                 self.note(place, refusal_when_gone())
         return wave
@@ -187,7 +188,7 @@ class CallPlacer:
         now = clock.now()
         held_s = now - call.received_at
         deadline_s = call.request.deadline_s or math.inf
-        wave = call.next_wave()
+        wave = [] if call.accepted else call.next_wave(self._rpc.registry.states)
         # The device needs the rest of the time if it is to run the call itself.
         wait_s = min(self._patience_s, deadline_s / (4 if call.places.local else 2)) - held_s
         if call.accepted or held_s >= deadline_s or not (wave or (call.waiting and wait_s > 0)):

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from fogcut_broker.messages import NodeStatus
+from fogcut_master.site.calls import placer
 from tests.support.scripted_site import ScriptedSite, announce, call_request, run_strictly, stream_request
 
 REQUESTS = pytest.mark.parametrize("asked", [call_request(deadline_s=1000), stream_request()], ids=["call", "stream"])
@@ -12,7 +13,14 @@ CHANGES = {
     "offline": lambda status: NodeStatus(False, status.session),
     "reconnected": lambda status: replace(status, session="new"),
     "heartbeat": lambda status: replace(status, beat=status.beat + 1),
+    "restarted": lambda status: replace(status, session="new", execution=replace(status.execution, url="http://new")),
+    "draining": lambda status: replace(status, beat=status.beat + 1, draining=True),
 }
+
+
+@pytest.fixture(autouse=True)
+def _long_patience(monkeypatch):
+    monkeypatch.setattr(placer, "_LONGEST_PATIENCE_S", 600)
 
 
 def answer_after(asked, changes, silent=("fog-0",), refusing=()):
@@ -46,8 +54,15 @@ def test_a_node_that_is_only_slow_keeps_its_offer(asked):
 
 
 @REQUESTS
-def test_a_node_that_has_left_before_its_turn_is_passed_over(asked):
-    answer, offered = answer_after(asked, [("fog-1", "offline"), ("fog-0", "offline")], silent=("fog-0", "fog-1"))
+def test_the_device_gets_the_new_address_of_a_node_that_has_restarted_before_its_turn(asked):
+    answer, _ = answer_after(asked, [("fog-1", "restarted"), ("fog-0", "offline")])
+    assert answer.destination.url == "http://new"
+
+
+@REQUESTS
+@pytest.mark.parametrize("change", ["offline", "draining"])
+def test_a_node_that_has_left_before_its_turn_is_passed_over(asked, change):
+    answer, offered = answer_after(asked, [("fog-1", change), ("fog-0", "offline")], silent=("fog-0", "fog-1"))
     assert (answer.destination.node, offered) == ("fog-2", ["fog-0", "fog-2"])
 
 
