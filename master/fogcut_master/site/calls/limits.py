@@ -85,8 +85,7 @@ class DeviceLimits:
 
     def stream_allowance(self, device: str, request: StreamRequest, now: float) -> Allowance:
         """How the stream may run on nodes, in place of any room that it has."""
-        streams = self._share.streams_of(device)
-        if len(streams) - (request.id in streams) >= _MOST_STREAMS_OF_A_DEVICE:
+        if self._is_one_too_many(device, request):
             return Allowance((False,) * 4, f"this device has its limit of {_MOST_STREAMS_OF_A_DEVICE} streams")
         return Allowance(self._share.fits_stream(device, request.id, _rates_of(request), now), self._share.reason)
 
@@ -94,6 +93,8 @@ class DeviceLimits:
         self, device: str, request: StreamRequest, node_id: str | None, *, relayed: bool = False, admitted: bool = True
     ) -> None:
         """Note the node that holds room for the stream, or with None, that none does."""
+        if self._is_one_too_many(device, request):
+            return  # its device only says that it runs there, and counting it would bar all the others
         state = None if node_id is None else self._states.get(node_id)
         node = state.status.node if state else None
         held = HeldStream(node.id, taken_at(node, _rates_of(request), relayed=relayed), admitted) if node else None
@@ -110,6 +111,10 @@ class DeviceLimits:
         self._rate.forget_idle(now)
         self._share.forget_idle(now)
         self._openings = {name: each for name, each in self._openings.items() if now - each.latest[-1] < _FLOOD_S}
+
+    def _is_one_too_many(self, device: str, request: StreamRequest) -> bool:
+        streams = self._share.streams_of(device)
+        return request.id not in streams and len(streams) >= _MOST_STREAMS_OF_A_DEVICE
 
     def _floods_past_its_part(self, device: str, request: StreamRequest, now: float) -> bool:
         openings = self._openings.get(device)

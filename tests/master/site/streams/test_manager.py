@@ -129,6 +129,20 @@ def test_a_new_master_admits_as_many_running_streams_as_fit_the_share():
     assert [request.mode for request in site.requests.values()] == ["fog", "fog", "local"]
 
 
+def test_one_running_stream_beyond_the_most_of_a_device_does_not_bar_the_others():
+    async def main():
+        site = ScriptedSite()
+        announce(site.registry, "fog-1")
+        site.is_settled = False
+        await site.ask(*(stream_request(0.001, str(number), mode="fog", node="fog-1") for number in range(257)))
+        site.is_settled = True
+        await site.ask(*site.requests.values())
+        assert [name for name in site.requests if site.answers[name][0].mode != "fog"] == ["256"]
+        assert "limit of 256 streams" in site.answers["256"][0].reason
+
+    run_strictly(main())
+
+
 def test_a_stream_gets_no_room_beyond_the_share_by_naming_a_node_as_its_place():
     async def main():
         site = ScriptedSite(max_device_share=0.25)
