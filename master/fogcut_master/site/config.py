@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from fogcut_master.planning.settings import PlanSettings
 from fogcut_model.problem import Cloud
 
+LONGEST_OFFER_WAIT_S = 6.0
+"""Whatever `agent_timeout` is, all waves of a call's offers must end within the 10 s for which its device waits."""
+
 
 @dataclass(frozen=True, slots=True)
 class RequestLimits:

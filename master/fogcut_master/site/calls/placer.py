@@ -12,7 +12,7 @@ from fogcut_master.site.calls.allowance import work_of
 from fogcut_master.site.calls.charge import CallCharge
 from fogcut_master.site.calls.limits import DeviceLimits
 from fogcut_master.site.calls.places import CallPlaces, NodePlace, node_for, places_for, refusal_when_gone
-from fogcut_master.site.config import SiteConfig
+from fogcut_master.site.config import LONGEST_OFFER_WAIT_S, SiteConfig
 from fogcut_master.site.metrics import MasterMetrics
 from fogcut_master.site.nodes.registry import NodeState
 from fogcut_master.site.nodes.rpc import NodeRpc
@@ -23,8 +23,6 @@ from fogcut_service import clock
 
 _LOAD_FADES_S = 1.0
 _SHORTEST_PATIENCE_S = 0.01
-_LONGEST_PATIENCE_S = 6.0
-"""Whatever `agent_timeout` is, all waves must end within the 10 s for which a device waits."""
 
 
 @dataclass(eq=False, slots=True)
@@ -85,7 +83,7 @@ class CallPlacer:
         is_settled: Callable[[], bool],
     ) -> None:
         self._config = config
-        self._patience_s = min(config.agent_timeout_s, _LONGEST_PATIENCE_S)
+        self._patience_s = min(config.agent_timeout_s, LONGEST_OFFER_WAIT_S)
         self._rpc = rpc
         self._outbox = outbox
         self._metrics = metrics

@@ -7,7 +7,7 @@ from fogcut_broker.call_messages import CallAnswer, OfferAnswer
 from fogcut_broker.stream_messages import RENEW_S, StreamOffer, StreamRequest
 from fogcut_master.site.calls.limits import DeviceLimits
 from fogcut_master.site.calls.places import NodePlace, node_for, refusal_when_gone
-from fogcut_master.site.config import SiteConfig
+from fogcut_master.site.config import LONGEST_OFFER_WAIT_S, SiteConfig
 from fogcut_master.site.nodes.rpc import NodeRpc
 from fogcut_master.site.outbox import Outbox
 from fogcut_master.site.streams.records import StreamPlace, StreamRecord
@@ -129,10 +129,9 @@ class StreamMover:
         )
         self._pending[offer.sequence] = pending = _PendingOffer(node, offer.session, asyncio.Future())
         self._outbox.send_to_node(node.node.id, "assignment", offer)
+        wait_s = min(_OFFER_PATIENCE_S * self._config.agent_timeout_s, LONGEST_OFFER_WAIT_S) + round_trip_s
         try:
-            await asyncio.wait(
-                [pending.answer], timeout=_OFFER_PATIENCE_S * self._config.agent_timeout_s + round_trip_s
-            )
+            await asyncio.wait([pending.answer], timeout=wait_s)
         finally:
             del self._pending[offer.sequence]
         if not pending.answer.done():

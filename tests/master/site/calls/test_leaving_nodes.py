@@ -1,4 +1,4 @@
-"""Offers that are on their way to an agent when it leaves. No timer runs out in these tests."""
+"""Offers that are on their way to an agent when it leaves, or that it never answers."""
 
 from dataclasses import replace
 
@@ -6,6 +6,7 @@ import pytest
 
 from fogcut_broker.messages import NodeStatus
 from fogcut_master.site.calls import placer
+from fogcut_master.site.streams import mover
 from tests.support.scripted_site import ScriptedSite, announce, call_request, run_strictly, stream_request
 
 REQUESTS = pytest.mark.parametrize("asked", [call_request(deadline_s=1000), stream_request()], ids=["call", "stream"])
@@ -20,7 +21,8 @@ CHANGES = {
 
 @pytest.fixture(autouse=True)
 def _long_patience(monkeypatch):
-    monkeypatch.setattr(placer, "_LONGEST_PATIENCE_S", 600)
+    for module in (placer, mover):
+        monkeypatch.setattr(module, "LONGEST_OFFER_WAIT_S", 600)
 
 
 def answer_after(asked, changes, silent=("fog-0",), refusing=()):
@@ -74,3 +76,19 @@ def test_a_call_that_one_node_has_accepted_waits_no_longer_for_a_cheaper_one_tha
 def test_a_call_whose_nodes_have_all_left_is_told_so():
     answer, _ = answer_after(call_request(deadline_s=1000), [(f"fog-{n}", "offline") for n in (2, 1, 0)])
     assert (answer.mode, answer.busy, answer.reason.count("has just gone")) == ("rejected", True, 3)
+
+
+@REQUESTS
+def test_a_long_agent_timeout_does_not_keep_a_device_waiting(asked, monkeypatch):
+    for module in (placer, mover):
+        monkeypatch.setattr(module, "LONGEST_OFFER_WAIT_S", 0.01)
+    site = ScriptedSite()
+    announce(site.registry, "fog-1")
+    site.silent = {"fog-1"}
+
+    async def main():
+        await site.ask(asked)
+        await site.until(lambda: site.answers["1"])
+
+    run_strictly(main())
+    assert site.answers["1"][0].reason == '"fog-1" did not answer in time'

@@ -3,7 +3,6 @@ from dataclasses import replace
 
 import pytest
 
-from fogcut_master.site.calls import placer
 from fogcut_service import clock
 from tests.support.scripted_site import ScriptedSite, announce, call_request, run_strictly
 
@@ -34,20 +33,6 @@ def test_a_copy_of_a_request_with_a_long_id_is_placed_once():
     site.refuses = send_a_copy
     run_strictly(site.ask(request))
     assert modes(site) == ["fog"]
-
-
-def test_a_long_agent_timeout_does_not_keep_a_device_waiting(monkeypatch):
-    monkeypatch.setattr(placer, "_LONGEST_PATIENCE_S", 0.01)
-    site = ScriptedSite()
-    announce(site.registry, "fog-1")
-    site.silent = {"fog-1"}
-
-    async def main():
-        await site.ask(call_request(deadline_s=1000))
-        await site.until(lambda: site.answers["1"])
-
-    run_strictly(main())
-    assert site.answers["1"][0].reason == '"fog-1" did not answer in time'
 
 
 def test_a_burst_cannot_pass_the_devices_share_and_refused_calls_do_not_use_it_up():
