@@ -27,4 +27,6 @@ def connections(process):
 
 
 def grants_held(agent):
-    return agent.metric("fogcut_agent_grants")
+    """Those never released. The gauge of grants follows the heartbeat, so it can show 0 before any is released."""
+    released = agent.metric("fogcut_agent_grant_events_total", event="released") or 0
+    return agent.metric("fogcut_agent_grant_events_total", event="granted") - released
