@@ -1,9 +1,11 @@
 """The ways in which a device's limits let one call or stream run at a node. No I/O."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fogcut_broker.call_messages import CallRequest
 from fogcut_master.site.share import Fits
+from fogcut_model.options import Option
 from fogcut_model.problem import Node, Quad, megabits
 
 
@@ -17,6 +19,10 @@ class Allowance:
     def allows(self, node: Node, *, relayed: bool) -> bool:
         """Whether it may run on the node's cores, or be relayed by it."""
         return all(fits or not used for fits, used in zip(self.fits, _uses(node, relayed=relayed), strict=True))
+
+    def allows_option(self, option: Option, nodes: Sequence[Node]) -> bool:
+        """`nodes` are those of the option's problem. The device's own CPU is always allowed."""
+        return option.node is None or self.allows(nodes[option.node], relayed=option.mode == "relay")
 
 
 def work_of(request: CallRequest, gigacycles: float | None, output_bytes: float | None) -> Quad:

@@ -7,8 +7,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from fogcut_master.site.calls.allowance import Allowance
-from fogcut_master.site.streams.moves import MoveRounds, is_same_place, order_moves
-from fogcut_model.options import Assignment, Option, Options, by_node, fit_together
+from fogcut_master.site.streams.moves import MoveRounds, fits_beside, is_same_place, order_moves
+from fogcut_model.options import Assignment, Option, Options
 from fogcut_model.problem import Problem
 
 
@@ -21,13 +21,13 @@ def allowed_moves(
     """
 
     def is_allowed(option: Option) -> bool:
-        if option.node is None or is_same_place(option, current[option.task]):
-            return True
-        return allowances[option.task].allows(problem.nodes[option.node], relayed=option.mode == "relay")
+        stays = is_same_place(option, current[option.task])
+        return stays or allowances[option.task].allows_option(option, problem.nodes)
 
     options = Options(problem)
-    barred = [option for option in wanted if option and not is_allowed(option)]
-    target = _Target(problem, [option for option in wanted if option and is_allowed(option)])
+    named = [option for option in wanted if option]
+    allowed = list(filter(is_allowed, named))
+    target = _Target(problem, allowed)
     for index, now in enumerate(current):
         if index in target.chosen:
             continue
@@ -38,7 +38,7 @@ def allowed_moves(
         if (choice := next(filter(target.has_room, choices), now)) is None:
             return []
         target.choose(choice)
-    if barred:  # others need not leave room that will not be used
+    if len(allowed) < len(named):  # others need not leave room that will not be used
         for now in filter(None, current):
             planned = target.chosen[now.task]
             if not is_same_place(now, planned) and now.energy_j <= planned.energy_j and target.has_room(now):
@@ -50,18 +50,17 @@ class _Target:
     """The options that are `chosen` so far, by task."""
 
     def __init__(self, problem: Problem, options: Sequence[Option]) -> None:
-        self.chosen = {option.task: option for option in options}
-        self._nodes = problem.nodes
-        self._hosted = defaultdict[int | None, list[Option]](list, by_node(options).items())
+        self.chosen: dict[int, Option] = {}
+        self._problem = problem
+        self._hosted: defaultdict[int | None, dict[int, Option]] = defaultdict(dict)
+        for option in options:
+            self.choose(option)
 
     def has_room(self, option: Option) -> bool:
-        if option.node is None:
-            return True
-        others = [other for other in self._hosted[option.node] if other.task != option.task]
-        return fit_together(self._nodes[option.node], [*others, option])
+        return fits_beside(self._problem, self._hosted[option.node], option)
 
     def choose(self, option: Option) -> None:
-        if (old := self.chosen.get(option.task)) and old.node is not None:
-            self._hosted[old.node].remove(old)
+        if old := self.chosen.get(option.task):
+            del self._hosted[old.node][option.task]
         self.chosen[option.task] = option
-        self._hosted[option.node].append(option)
+        self._hosted[option.node][option.task] = option

@@ -1,7 +1,7 @@
 """Orders the moves from one assignment to another, so that each new place is opened before the old one is closed."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from fogcut_model.options import Assignment, Option, Options, fit_together
 from fogcut_model.problem import Problem
@@ -24,6 +24,14 @@ def order_moves(
 def is_same_place(first: Option | None, second: Option | None) -> bool:
     """Whether two options of a task run it in the same way at the same place."""
     return first is not None and second is not None and (first.mode, first.node) == (second.mode, second.node)
+
+
+def fits_beside(problem: Problem, hosted: Mapping[int, Option], option: Option, leaving: int | None = None) -> bool:
+    """`hosted` is what the option's node holds, by task. Neither its own task nor the one `leaving` counts."""
+    if option.node is None:
+        return True
+    others = [each for task, each in hosted.items() if task not in (option.task, leaving)]
+    return fit_together(problem.nodes[option.node], [*others, option])
 
 
 class _MoveOrder:
@@ -67,10 +75,7 @@ class _MoveOrder:
         return moves
 
     def _has_room(self, option: Option, leaving: int | None = None) -> bool:
-        if option.node is None:
-            return True
-        others = [each for task, each in self._hosted[option.node].items() if task not in (option.task, leaving)]
-        return fit_together(self._problem.nodes[option.node], [*others, option])
+        return fits_beside(self._problem, self._hosted[option.node], option, leaving)
 
     def _leave_old_place(self, option: Option) -> int | None:
         old = self._at[option.task]

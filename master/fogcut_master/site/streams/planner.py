@@ -74,11 +74,7 @@ class StreamPlanner:
         nodes = tuple(self._site.nodes[node_id] for node_id in task.links or () if node_id in self._site.nodes)
         allowance = self._site.allowance_of(record, request, clock.now())
         usable = Options(Problem((task,), nodes, self._site.cloud)).usable(0)
-        options = [
-            option
-            for option in usable
-            if option.node is None or allowance.allows(nodes[option.node], relayed=option.mode == "relay")
-        ]
+        options = [option for option in usable if allowance.allows_option(option, nodes)]
         if len(options) < len(usable):
             causes.append(allowance.reason)
         could_fit = any(option.node is not None for option in options)
